@@ -1,0 +1,1 @@
+"""Synthetic music, and a whole small job on it."""

@@ -1,0 +1,1 @@
+"""Samples to words, one file per method. Arrays in, arrays out."""

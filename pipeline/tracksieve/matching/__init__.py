@@ -1,0 +1,1 @@
+"""Words to plays: postings, seeds and verification. Arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Reading a finished report: SQL views, pictures and HTML."""

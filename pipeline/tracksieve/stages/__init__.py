@@ -1,0 +1,1 @@
+"""Plain task functions, the job graphs, and the one file that knows Dask."""

@@ -1,0 +1,1 @@
+"""Catalogues and reports on any storage: all fsspec and Parquet."""
