@@ -1,0 +1,65 @@
+"""Options that several commands share. Nothing heavy is imported, so that --help is quick."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from tracksieve.store.config import Config
+
+_CLUSTER = "Cluster"
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document on stdout.")]
+# cli/main.py looks for this flag itself, as it outlives the command that failed.
+Verbose = Annotated[bool, typer.Option("--verbose", help="Add the traceback to an error.")]
+ConfigFile = Annotated[
+    str | None,
+    typer.Option(
+        "--config", metavar="FILE.toml", help="Storage options by URL prefix, limits and TLS."
+    ),
+]
+Catalogue = Annotated[
+    str, typer.Option("--catalogue", metavar="URL", help="The catalogue's folder or URL.")
+]
+Snapshot = Annotated[
+    int | None,
+    typer.Option("--snapshot", metavar="N", min=1, help="Use this earlier state of the catalogue."),
+]
+MinScore = Annotated[
+    float | None,
+    typer.Option("--min-score", min=0, help="Accept plays from this score, whatever their length."),
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        "--workers",
+        metavar="N",
+        min=1,
+        help="Local worker processes. Default: one per core.",
+        rich_help_panel=_CLUSTER,
+    ),
+]
+MemoryLimit = Annotated[
+    str | None,
+    typer.Option(
+        "--memory-limit",
+        metavar="SIZE",
+        help="Memory per local worker, such as 2GiB. Default: an equal share.",
+        rich_help_panel=_CLUSTER,
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Use this running Dask cluster instead of starting one.",
+        rich_help_panel=_CLUSTER,
+    ),
+]
+
+
+def load_config(path: str | None) -> "Config":
+    from tracksieve.store.config import Config
+
+    return Config() if path is None else Config.load(path)

@@ -1,0 +1,86 @@
+"""Listing files as a stream, since fsspec's own listings hold a dict per file in memory."""
+
+import os
+import stat
+from collections.abc import Callable, Iterator, Mapping
+from datetime import datetime
+from email.utils import parsedate_to_datetime
+from functools import partial
+from typing import Any, NamedTuple
+
+_TIME_KEYS = ("LastModified", "mtime", "last_modified", "updated", "Last-Modified", "created")
+
+
+class Entry(NamedTuple):
+    """A file as listed. `path` is the file system's; `problem` says why it cannot be read."""
+
+    path: str
+    size: int | None = None
+    modified_us: int | None = None
+    etag: str | None = None
+    problem: str | None = None
+
+
+def from_info(path: str, info: Mapping[str, Any]) -> Entry:
+    """An entry from fsspec's `info`, whose keys differ between file systems."""
+    when = next((info[key] for key in _TIME_KEYS if info.get(key)), None)
+    if isinstance(when, str):
+        try:
+            when = parsedate_to_datetime(when) if "," in when else datetime.fromisoformat(when)
+        except ValueError:
+            when = None
+    seconds = when.timestamp() if isinstance(when, datetime) else when
+    etag = info.get("ETag") or info.get("etag")
+    return Entry(
+        path,
+        info.get("size", info.get("Size")),
+        # Whole seconds, because a listing may be more exact than a request for one object.
+        None if seconds is None else int(seconds) * 1_000_000,
+        str(etag).strip('"') if etag else None,
+    )
+
+
+def on_disk(path: str) -> Entry:
+    try:
+        found = os.stat(path)
+    except (OSError, ValueError) as error:
+        return Entry(path, problem=f"cannot read: {getattr(error, 'strerror', error)}")
+    if not stat.S_ISREG(found.st_mode):  # reading a pipe or a device might never end
+        return Entry(path, problem="cannot read: not a regular file")
+    return Entry(path, found.st_size, found.st_mtime_ns // 1000)
+
+
+def walk_disk(folder: str, above: frozenset[tuple[int, int]] = frozenset()) -> Iterator[Entry]:
+    """Every file below a folder. Links are followed, except those back to a folder above."""
+    folders = []
+    try:
+        found = os.stat(folder)
+        if (identity := (found.st_dev, found.st_ino)) in above:
+            return
+        with os.scandir(folder) as children:
+            for child in children:
+                if os.path.isdir(child.path) if child.is_symlink() else child.is_dir():
+                    folders.append(child.path)
+                else:
+                    yield on_disk(child.path)
+    except (FileNotFoundError, NotADirectoryError):
+        return
+    except OSError as error:
+        yield Entry(folder, problem=f"cannot list the folder: {error.strerror}")
+        return
+    for path in folders:
+        yield from walk_disk(path, above | {identity})
+
+
+def walk_s3(fs: Any, path: str, request: Callable[[Callable[[], Any]], Any]) -> Iterator[Entry]:
+    """Every object below a prefix, a page at a time. `request` makes and retries one call."""
+    bucket, _, key = path.partition("/")
+    arguments = {"Bucket": bucket, "Prefix": f"{key}/" if key else "", **fs.req_kw}
+    while True:
+        page = request(partial(fs.call_s3, "list_objects_v2", **arguments))
+        for item in page.get("Contents", ()):
+            if item["Size"] or not item["Key"].endswith("/"):  # else a console's folder marker
+                yield from_info(f"{bucket}/{item['Key']}", item)
+        if not page.get("IsTruncated"):
+            return
+        arguments["ContinuationToken"] = page["NextContinuationToken"]

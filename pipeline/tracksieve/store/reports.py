@@ -1,0 +1,37 @@
+"""A report's folder: where its parts lie, and whether it is complete."""
+
+from tracksieve.errors import UsageError
+from tracksieve.store import documents
+from tracksieve.store.documents import Document
+from tracksieve.store.schemas import REPORT_FORMAT
+from tracksieve.store.storage import Location
+
+RUN = "run.json"
+WORK = "work"
+PLAN = f"{WORK}/plan.json"
+
+
+def part(report: Location, table: str, number: int) -> Location:
+    return report / f"{table}/part-{number:05d}.parquet"
+
+
+def find_run(report: Location) -> Document | None:
+    """The report's run.json, or None unless the folder is a complete report."""
+    try:
+        run = documents.read(report / RUN)
+    except FileNotFoundError:
+        return None
+    documents.check_format(run.get("format"), REPORT_FORMAT, f"the report {report}")
+    return run if {"format", "catalogue", "counts"} <= run.keys() else None
+
+
+def read_run(report: Location) -> Document:
+    """The run.json of a complete report. Anything else is an error."""
+    report = report.impatient
+    if run := find_run(report):
+        return run
+    if (report / PLAN).exists():
+        raise UsageError(
+            f"{report} is an unfinished report (no {RUN}); finish it by running its scan again"
+        )
+    raise UsageError(f"{report} is not a report (no {RUN} found); make one with tracksieve scan")
