@@ -1,0 +1,28 @@
+"""The verdicts that an input can get."""
+
+from enum import StrEnum
+
+
+class Status(StrEnum):
+    """The `status` column of the ledger. Only FAILED is tried again by the next run."""
+
+    OK = "ok"
+    PARTIAL = "partial"  # damaged; what decoded was used
+    SILENT = "silent"
+    TOO_SHORT = "too_short"
+    NOT_AUDIO = "not_audio"
+    UNSUPPORTED = "unsupported"  # encrypted, or no decoder
+    TOO_LARGE = "too_large"  # past a limit
+    FAILED = "failed"  # read error, decoder crash or time-out
+
+
+class Refusal(Exception):
+    """Ends the work on one file with a verdict and its cause in words."""
+
+    def __init__(self, status: Status, detail: str) -> None:
+        super().__init__(status, detail)
+        self.status = status
+        self.detail = detail
+
+    def __str__(self) -> str:
+        return self.detail
