@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 Samples = NDArray[np.float32]
 
-# A crawled file's features, shape (frames, columns). The method gives the columns their meaning;
-# one set of features serves every effort, so that a later scan can reuse it.
+# A crawled file's features, shape (frames, columns): words and each bit's reliability, laid out
+# as `packing` describes. They serve every effort, so that a later scan can reuse them.
 Query = NDArray[np.uint64]
 
 
@@ -18,7 +18,31 @@ class Reference:
     """A track's fingerprint, as the catalogue stores it."""
 
     words: NDArray[np.uint32]  # shape (frames, words_per_frame)
-    marks: NDArray[np.uint32]  # shape (frames,): what the matching may do with each frame
+    marks: NDArray[np.uint32]  # shape (frames,): what the matching may do with each; see `packing`
+
+
+@dataclass(frozen=True)
+class PitchGrid:
+    """How a change of pitch moves the bits, in a method whose bits are log-spaced bands."""
+
+    bit_factor: float  # the pitch factor that moves every bit by one place
+    phases: int  # hypotheses per place; the query holds a wide word for each
+    reach: int  # the bits that a wide word has beyond each end of a word
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What the search must know of a method's words."""
+
+    # The three words of a posting, each as (frames from the posting, word of that frame). The
+    # first is the hash, looked up by its top bits; the other two are the context.
+    taps: tuple[tuple[int, int], tuple[int, int], tuple[int, int]]
+    window_seconds: float  # the audio that one frame's words depend on, from the frame's start
+    min_score: float  # the least score of a long play, from the tail of unrelated music
+    query_step: int = 1  # reference frames per query frame; the taps' offsets are multiples of it
+    seed_agreement: float = 0.4  # the least 1 - 2 BER over a posting's bits, in a small catalogue
+    chance_agreement: float = 0.12  # a play grows while its 1 - 2 BER stays above this
+    pitch: PitchGrid | None = None  # None if the method does not measure pitch
 
 
 @dataclass(frozen=True)
@@ -34,3 +58,4 @@ class Method:
     reference: Callable[[Iterable[Samples]], Reference]
     query: Callable[[Iterable[Samples]], Query]
     as_query: Callable[[Reference], Query]  # for searching with stored words, without the audio
+    tuning: Tuning
