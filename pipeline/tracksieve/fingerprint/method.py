@@ -31,6 +31,19 @@ class PitchGrid:
 
 
 @dataclass(frozen=True)
+class View:
+    """One of several sets of words that a query holds for each frame."""
+
+    tempo: float = 1.0  # the tempo at which these words are closest to the reference's
+    delay_seconds: float = 0.0  # how much later than the frame they were taken
+
+
+# Scores a play in place of the search's own estimate. It is given the aligned words of query and
+# reference, shape (frames, words_per_frame), and which of those frames count.
+Judge = Callable[[NDArray[np.uint32], NDArray[np.uint32], NDArray[np.bool_]], float]
+
+
+@dataclass(frozen=True)
 class Tuning:
     """What the search must know of a method's words."""
 
@@ -42,7 +55,10 @@ class Tuning:
     query_step: int = 1  # reference frames per query frame; the taps' offsets are multiples of it
     seed_agreement: float = 0.4  # the least 1 - 2 BER over a posting's bits, in a small catalogue
     chance_agreement: float = 0.12  # a play grows while its 1 - 2 BER stays above this
+    tempo_range: tuple[float, float] = (0.0, float("inf"))  # what the words can survive
     pitch: PitchGrid | None = None  # None if the method does not measure pitch
+    views: tuple[View, ...] = (View(),)  # without a pitch grid; neighbours must be alike
+    judge: Judge | None = None
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,15 @@
 A mark's low two bits are the frame's kind. Its other bits flag the word's strong bits, which
 outlast added sound and so weigh more.
 
-A query has three columns for each word of a frame, and that for each phase of the pitch grid: the
-bits, then the high and the low binary digit of each bit's level. Level 3 is the most reliable;
-level 0 says nothing, and is what silence and bands past the Nyquist limit get.
+A query has three columns for each word of a frame, and that for each view or phase of the pitch
+grid: the bits, then the high and the low binary digit of each bit's level. Level 3 is the most
+reliable; level 0 says nothing, and is what silence and bands past the Nyquist limit get.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tracksieve.fingerprint.method import Query, Reference, Tuning
+from tracksieve.fingerprint.method import Query, Reference, Tuning, View
 
 SILENT = 0  # never compared
 PLAIN = 1  # a tone, hum or noise: a play may run through it, but it is no evidence
@@ -53,7 +53,7 @@ def pack_bits(bits: NDArray[np.bool_]) -> NDArray[np.uint64]:
 
 
 def pack_query(bits: NDArray[np.bool_], levels: NDArray[np.uint8]) -> Query:
-    """A query from bits and their levels, both of shape (frames, words, bits per word)."""
+    """A query from bits and their levels, both of shape (frames, views x words, bits)."""
     planes = np.stack([bits, levels >= 2, levels & 1 == 1], axis=2)
     return pack_bits(planes).reshape(len(bits), bits.shape[1] * PLANES)
 
@@ -71,9 +71,12 @@ def reference_as_query(reference: Reference, tuning: Tuning) -> Query:
     """Stored words as a query: level 3 for their strong bits and level 2 for the rest."""
     words = reference.words[:: tuning.query_step].astype(np.uint64)
     marks = reference.marks[:: tuning.query_step, None].astype(np.uint64)
-    phases, reach = (tuning.pitch.phases, tuning.pitch.reach) if tuning.pitch else (1, 0)
-    query = np.zeros((len(words), phases, words.shape[1], PLANES), np.uint64)
-    query[:, 0, :, 0] = words
-    query[:, 0, :, 1] = np.where(marks & KIND_MASK == SILENT, 0, WORD_MASK)
-    query[:, 0, :, 2] = marks & (WORD_MASK ^ KIND_MASK)
-    return query.reshape(len(words), phases * words.shape[1] * PLANES) << np.uint64(reach)
+    if tuning.pitch:
+        views, plain, reach = tuning.pitch.phases, 0, tuning.pitch.reach
+    else:
+        views, plain, reach = len(tuning.views), tuning.views.index(View()), 0
+    query = np.zeros((len(words), views, words.shape[1], PLANES), np.uint64)
+    query[:, plain, :, 0] = words
+    query[:, plain, :, 1] = np.where(marks & KIND_MASK == SILENT, 0, WORD_MASK)
+    query[:, plain, :, 2] = marks & (WORD_MASK ^ KIND_MASK)
+    return query.reshape(len(words), views * words.shape[1] * PLANES) << np.uint64(reach)

@@ -21,6 +21,8 @@ METHOD_NAMES = tuple(_HOMES)
 
 def get_method(name: str) -> "Method":
     """The method called `name`, or a UsageError that lists the names."""
+    if name == "melody":
+        raise UsageError("melody compares two tunes and cannot be indexed; use tracksieve compare")
     if name not in _HOMES:
         raise UsageError(
             f"{name!r} is not a method that a catalogue can use; "
