@@ -1,0 +1,136 @@
+"""The commands that read a finished report: sql, report and excerpt."""
+
+import sys
+from dataclasses import asdict
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tracksieve.cli import options, output
+from tracksieve.errors import UsageError
+
+if TYPE_CHECKING:
+    from tracksieve.report.reader import Report
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    PARQUET = "parquet"
+
+
+ReportUrl = Annotated[str, typer.Argument(metavar="REPORT", help="A finished report.")]
+Allow = Annotated[
+    str | None,
+    typer.Option(
+        "--allow",
+        metavar="FILE",
+        help="Mark these matches as allowed. One rule a line: "
+        "url PREFIX, match MATCH_ID, or passage TRACK_ID START END.",
+    ),
+]
+
+
+def sql(
+    arguments: Annotated[
+        list[str],
+        typer.Argument(metavar="REPORT... QUERY", help="One or more reports, then DuckDB SQL."),
+    ],
+    file: Annotated[
+        str | None,
+        typer.Option("--file", "-f", metavar="FILE.sql", help="Read the query from this file."),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="A value for getvariable('NAME')."),
+    ] = None,
+    format: Annotated[
+        Format | None, typer.Option("--format", help="Default: a table, or as --out ends.")
+    ] = None,
+    out: Annotated[
+        str | None, typer.Option("--out", metavar="URL", help="Write the answer to this file.")
+    ] = None,
+    allow: Allow = None,
+    config: options.ConfigFile = None,
+    json: options.Json = False,
+    verbose: options.Verbose = False,
+) -> None:
+    """Ask a report, or several together, a question in SQL.
+
+    The views are matches, files, tracks, playlist, top_tracks, top_owners, verdicts, problems,
+    library, evidence and reports. "DESCRIBE verdicts" lists a view's columns.
+    """
+    from tracksieve.cli.answers import print_answer
+
+    if file is None and len(arguments) < 2:
+        raise UsageError('give a report and a query, as in: REPORT "SELECT * FROM top_tracks"')
+    if json and out is None and format not in (None, Format.JSON):
+        raise UsageError(f"--json and --format {format} both want stdout; drop one, or add --out")
+    if format == Format.PARQUET and out is None and sys.stdout.isatty():
+        raise UsageError("Parquet cannot be shown on a terminal; add --out FILE.parquet")
+    query = arguments[-1] if file is None else _read_query(file, config)
+    variables = dict(map(_variable, settings or ()))
+    with _open(arguments if file else arguments[:-1], allow, config) as opened:
+        if out is None:
+            print_answer(opened.stream(query, variables), Format.JSON if json else format)
+            return
+        rows = opened.export(query, out, variables, format=format)
+    _wrote(out, output.counted(rows, "row"), {"rows": rows} if json else None)
+
+
+def report(
+    url: ReportUrl,
+    html: Annotated[str, typer.Option("--html", metavar="FILE", help="The page to write.")],
+    match_ids: Annotated[
+        list[str] | None,
+        typer.Option("--match", metavar="MATCH_ID", help="List this match's files first."),
+    ] = None,
+    allow: Allow = None,
+    config: options.ConfigFile = None,
+    json: options.Json = False,
+    verbose: options.Verbose = False,
+) -> None:
+    """Write a report as one HTML page that works offline, with the evidence for its plays."""
+    with _open([url], allow, config) as opened:
+        page = opened.write_html(html, first=match_ids or ())
+    holds = output.counted(page.plays, "play")
+    if page.plays_shown < page.plays:
+        holds = f"{page.plays_shown:,} of {holds}"
+    if page.plays_with_evidence < page.plays_shown:
+        holds += f", {page.plays_with_evidence:,} with pictures"
+    _wrote(html, holds, asdict(page) if json else None)
+
+
+def _open(urls: list[str], allow: str | None, config: str | None) -> "Report":
+    from tracksieve.report.reader import open_report
+
+    return open_report(urls, allow=allow, config=config)
+
+
+def _read_query(url: str, config: str | None) -> str:
+    file = options.load_config(config).storage.at(url)
+    try:
+        return file.impatient.read_bytes().decode("utf-8-sig")
+    except FileNotFoundError:
+        raise UsageError(f"the query file {file} does not exist; check its name") from None
+    except UnicodeDecodeError:
+        raise UsageError(f"the query file {file} is not UTF-8; save it as UTF-8") from None
+
+
+def _variable(setting: str) -> tuple[str, str]:
+    name, equals, value = setting.partition("=")
+    if not equals:
+        raise UsageError(f"--set {setting} has no value; write --set NAME=VALUE")
+    return name, value
+
+
+def _wrote(url: str, holds: str, document: dict[str, object] | None) -> None:
+    from tracksieve.store import urls
+
+    shown = urls.public(urls.absolute(url))
+    if document is None:
+        output.say(f"Wrote {shown}: {holds}.")
+    else:
+        output.print_json({"out": shown, **document})

@@ -1,0 +1,200 @@
+"""A private DuckDB database over one or more reports. The views are in views/*.sql."""
+
+import glob
+import logging
+import re
+import shutil
+import tempfile
+import threading
+import weakref
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from tracksieve.errors import TracksieveError, UsageError
+from tracksieve.report import parts
+from tracksieve.report.allow import AllowList
+from tracksieve.store import reports, schemas
+from tracksieve.store.storage import Location
+
+# Each is defined by views/NAME.sql, and may use those before it.
+VIEWS = (
+    "files",
+    "tracks",
+    "matches",
+    "evidence",
+    "playlist",
+    "top_tracks",
+    "top_owners",
+    "verdicts",
+    "problems",
+    "library",
+)
+_STORED = {
+    "files": schemas.FILES,
+    "tracks": schemas.TRACKS,
+    "matches": schemas.MATCHES,
+    "evidence": schemas.EVIDENCE,
+}
+# Few enough that a batch of evidence, turned into Python objects, is still small.
+_BATCH_ROWS = 4096
+
+_log = logging.getLogger(__name__)
+
+
+class Database:
+    """`runs` holds each report's run.json by its URL. `gaps` says what the reports have lost."""
+
+    def __init__(self, locations: Sequence[Location], allowed: AllowList) -> None:
+        self._reports = {location.url: location for location in locations}
+        self.runs = {url: reports.read_run(report) for url, report in self._reports.items()}
+        self.storage = locations[0].storage
+        self._folder = Path(tempfile.mkdtemp(prefix="tracksieve-report-"))
+        self._connection = duckdb.connect(
+            config={
+                "autoinstall_known_extensions": False,
+                "python_enable_replacements": False,
+                "temp_directory": str(self._folder / "spill"),
+            }
+        )
+        self.close = weakref.finalize(self, _close, self._connection, self._folder)
+        self._lock = threading.Lock()
+        self._has_evidence = False
+        try:
+            with self._explained():
+                self._define(allowed)
+            self.gaps = list(self._find_gaps())
+        except BaseException:
+            self.close()
+            raise
+        for gap in self.gaps:
+            _log.warning(gap)
+
+    def stream(self, query: str, variables: Mapping[str, object]) -> pa.RecordBatchReader:
+        """The answer, a batch at a time. The query reads a variable with getvariable('name')."""
+        if not self.close.alive:
+            raise UsageError("the report has been closed; open it again")
+        with self._explained():
+            cursor = self._connection.cursor()
+            cursor.execute("SET enable_progress_bar = false")
+            if not cursor.extract_statements(query):
+                raise UsageError('the query is empty; try "SELECT * FROM top_tracks"')
+            if "evidence" in query.lower():
+                self._attach_evidence()
+            for name, value in variables.items():
+                if not re.fullmatch(r"\w+", name) or f"'{name}'" not in query:
+                    raise UsageError(f"the query has no getvariable({name!r}); check the name")
+                cursor.execute(f'SET VARIABLE "{name}" = ?', [value])
+            relation = cursor.sql(query)
+            if relation is None:  # a statement such as CREATE VIEW
+                return pa.table({}).to_reader()
+            answer = relation.to_arrow_reader(_BATCH_ROWS)
+
+        def batches() -> Iterator[pa.RecordBatch]:
+            with cursor, self._explained():
+                yield from answer
+
+        return pa.RecordBatchReader.from_batches(answer.schema, batches())
+
+    def rows(self, query: str, **variables: object) -> list[dict[str, Any]]:
+        return list(self.stream(query, variables).read_all().to_pylist())
+
+    def _define(self, allowed: AllowList) -> None:
+        run = self._connection.execute
+        run("SET enable_progress_bar = false")
+        run(read_resource("views/setup.sql"))
+        for url, document in self.runs.items():
+            catalogue = document["catalogue"]
+            run(
+                "INSERT INTO reports VALUES (?, ?, ?, ?, ?, ?, false)",
+                [url, document.get("kind"), document.get("finished_at")]
+                + [catalogue.get(key) for key in ("url", "snapshot", "method")],
+            )
+        run("UPDATE reports SET latest = rowid = (FROM reports SELECT arg_max(rowid, finished_at))")
+        self._insert("licensed", sorted(allowed.prefixes))
+        self._insert("dismissed", sorted(allowed.match_ids))
+        self._insert("passages", *zip(*allowed.passages, strict=True))
+        for table, schema in _STORED.items():
+            self._connection.from_arrow(schema.empty_table()).create(f"internal.no_{table}")
+            # Evidence is by far the largest table, and few queries need it.
+            self._attach(table, {} if table == "evidence" else self._reports)
+        for view in VIEWS:
+            run(read_resource(f"views/{view}.sql"))
+
+    def _insert(self, table: str, *columns: Sequence[object]) -> None:
+        if columns and columns[0]:
+            rows = pa.table({str(number): list(values) for number, values in enumerate(columns)})
+            self._connection.from_arrow(rows).insert_into(f"internal.{table}")
+
+    def _attach(self, table: str, locations: Mapping[str, Location]) -> None:
+        """Define stored.TABLE: the rows of every report, each with the report's URL."""
+        sources = [f"SELECT NULL::VARCHAR AS report, * FROM internal.no_{table}"]
+        for number, (url, report) in enumerate(locations.items()):
+            folder = self._folder / str(number) / table
+            if parts.gather(report / table, folder):
+                pattern = _literal(f"{glob.escape(str(folder))}/*.parquet")
+                # The outer query renames a manifest's column that is also called "report".
+                sources.append(
+                    f"FROM (SELECT {_literal(url)} AS report, * "
+                    f"FROM read_parquet({pattern}, hive_partitioning = false))"
+                )
+        union = " UNION ALL BY NAME ".join(sources)
+        self._connection.execute(f"CREATE OR REPLACE VIEW stored.{table} AS {union}")
+
+    def _attach_evidence(self) -> None:
+        with self._lock:
+            if not self._has_evidence:
+                self._attach("evidence", self._reports)
+                self._has_evidence = True
+
+    def _find_gaps(self) -> Iterator[str]:
+        for table in ("files", "matches"):
+            counts = self.rows(f"SELECT report, count(*) AS n FROM stored.{table} GROUP BY ALL")
+            found = {row["report"]: row["n"] for row in counts}
+            for url, run in self.runs.items():
+                if found.get(url, 0) < (expected := run["counts"].get(table, 0)):
+                    yield (
+                        f"{url} has {found.get(url, 0):,} of the {expected:,} rows that its scan "
+                        f"wrote to {table}/, so answers are incomplete; copy the report again"
+                    )
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        """Turn DuckDB's errors, which arrive as Arrow's in mid-stream, into one line."""
+        try:
+            yield
+        except (duckdb.Error, pa.ArrowException, OSError) as error:
+            cause = " ".join(str(error).split("\n\nLINE ")[0].split()).rstrip(".")
+            if isinstance(error, duckdb.InterruptException):
+                raise KeyboardInterrupt from error
+            if "Out of Memory" in cause or "No space left" in cause:
+                way_out = "ask for less, or set TMPDIR to a disk with more room"
+                raise TracksieveError(f"cannot finish the query: {cause}; {way_out}") from error
+            if str(self._folder) in cause or "TProtocolException" in cause:
+                for number, url in enumerate(self._reports):
+                    cause = cause.replace(f"{self._folder}/{number}/", f"{url}/")
+                way_out = "copy it again, or scan again with another --out"
+                raise TracksieveError(f"the report is damaged: {cause}; {way_out}") from error
+            if missing := re.match(r"Catalog Error: Table with name (.+?) does not exist", cause):
+                cause = f"there is no view {missing[1]}; use {', '.join(VIEWS)} or reports"
+            if missing := re.search(r"required extension '(\w+)", cause):
+                cause = f"it needs DuckDB's {missing[1]} extension; give reports as arguments"
+            raise UsageError(f"cannot run the query: {cause}") from error
+
+
+def read_resource(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _literal(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def _close(connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
+    connection.close()
+    shutil.rmtree(folder, ignore_errors=True)

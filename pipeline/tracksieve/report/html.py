@@ -1,0 +1,89 @@
+"""Puts the page together from page/: one file that loads nothing and runs only its own script."""
+
+import base64
+import hashlib
+from datetime import UTC, datetime
+
+import jinja2
+
+from tracksieve import __version__
+from tracksieve.errors import UsageError
+from tracksieve.report import page_data
+from tracksieve.report.database import Database, read_resource
+from tracksieve.report.page_data import PageSummary
+
+_STYLES = ("base", "overview", "table", "evidence")
+# One script, in which each part may use those before it.
+_SCRIPTS = ("elements", "wording", "timeline", "pictures", "evidence", "details", "table")
+
+
+def render(database: Database, first: list[str]) -> tuple[str, PageSummary]:
+    if len(database.runs) > 1:
+        raise UsageError("a page shows one report; open each by itself")
+    ((url, run),) = database.runs.items()
+    overview = page_data.overview(database)
+    data = page_data.table(database, first)
+    shown = [play["id"] for file in data["files"] for play in file["plays"]]
+    summary = PageSummary(
+        overview["totals"]["plays"], len(shown), sum(each in data["evidence"] for each in shown)
+    )
+    catalogue = {
+        key: page_data.visible(run["catalogue"].get(key))
+        for key in ("url", "snapshot", "method", "method_version")
+    }
+    duplicates = run.get("kind") == "duplicates"
+    style = "\n".join(read_resource(f"page/{name}.css") for name in _STYLES)
+    script = "\n".join(read_resource(f"page/{name}.js") for name in _SCRIPTS)
+    page = _template().render(
+        overview,
+        url=url,
+        run=run,
+        duplicates=duplicates,
+        gaps=database.gaps,
+        summary=summary,
+        version=__version__,
+        data=data
+        | {
+            "report": page_data.visible(url),
+            "catalogue": catalogue,
+            "duplicates": duplicates,
+            "complete": summary.plays_shown == summary.plays,
+        },
+        style=style,
+        script=script,
+        style_hash=_hash(style),
+        script_hash=_hash(script),
+    )
+    return page, summary
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, finalize=_shown
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters.update(number="{:,}".format, counted=_counted, amount=_amount, day=_day)
+    return environment.from_string(read_resource("page/page.html"))
+
+
+def _shown(value: object) -> object:
+    """Markup is the page's own. All else may come from a crawl."""
+    return value if hasattr(value, "__html__") else page_data.visible(value)
+
+
+def _hash(source: str) -> str:
+    return "sha256-" + base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _amount(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 3600 else f"{seconds / 3600:,.1f} h"
+
+
+def _day(moment: str) -> str:
+    return f"{datetime.fromisoformat(moment).astimezone(UTC):%Y-%m-%d %H:%M} UTC"

@@ -1,0 +1,126 @@
+"""What the HTML page shows: totals over the whole report, and as many plays as a browser holds."""
+
+import base64
+import math
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tracksieve.errors import UsageError
+from tracksieve.report.database import Database, read_resource
+
+Row = dict[str, Any]
+
+# Together these keep the page under about 15 MB, which can still be mailed.
+MAX_PLAYS = 25_000
+MAX_EVIDENCE = 2_000
+
+_CAUSES = 30
+_FILES_PER_CAUSE = 100
+# About one for every other pixel of the chart.
+_BER_POINTS = 300
+# Control characters, and the marks that reorder text, with which a name could pose as another.
+_INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+@dataclass(frozen=True)
+class PageSummary:
+    """How much of a report a page holds."""
+
+    plays: int
+    plays_shown: int
+    plays_with_evidence: int
+
+
+def visible(value: Any) -> Any:
+    """Any value, with what is invisible in text written as an escape."""
+    if isinstance(value, str):
+        return _INVISIBLE.sub(lambda found: ascii(found[0])[1:-1], value)
+    return value
+
+
+def overview(database: Database) -> Row:
+    """The parts above the table, which count every row of the report."""
+    verdicts = _rows(database, "totals")
+    totals = {
+        name: sum(row[name] or 0 for row in verdicts)
+        for name in ("files", "archives", "heard", "matched", "altered", "plays")
+    }
+    return {
+        "totals": totals,
+        "verdicts": [row for row in verdicts if row["files"]],
+        "top_tracks": _rows(database, "top_tracks"),
+        "causes": _rows(database, "causes", causes=_CAUSES, files=_FILES_PER_CAUSE),
+    }
+
+
+def table(database: Database, first: list[str]) -> Row:
+    """What the page's script reads. Plays refer to their track by its place in `tracks`."""
+    files: dict[int, Row] = {}
+    tracks: dict[tuple[Any, ...], int] = {}
+    plays = _rows(database, "plays", max_plays=MAX_PLAYS, first=first)
+    if missing := set(first) - {play["play"]["id"] for play in plays}:
+        raise UsageError(f"the report has no match {min(missing)}; the matches view lists them")
+    for play in plays:
+        file = files.setdefault(play["place"], play["file"] | {"plays": []})
+        track = tracks.setdefault(tuple(play["track"].items()), len(tracks))
+        file["plays"].append(play["play"] | {"track": track})
+    # Every file's leading plays come before any file's others.
+    plays.sort(key=lambda play: play["nth"] // 10)
+    wanted = list(dict.fromkeys(play["play"]["id"] for play in plays))[:MAX_EVIDENCE]
+    return {
+        "files": [_compact(file) for file in files.values()],
+        "tracks": [_compact(dict(track)) for track in tracks],
+        "evidence": _evidence(database, wanted) if wanted else {},
+    }
+
+
+def _rows(database: Database, name: str, **variables: object) -> list[Row]:
+    return database.rows(read_resource(f"page/{name}.sql"), **variables)
+
+
+def _evidence(database: Database, match_ids: list[str]) -> dict[str, Row]:
+    query = "FROM stored.evidence WHERE match_id IN (SELECT unnest(getvariable('ids')))"
+    found = {}
+    for batch in database.stream(query, {"ids": match_ids}):
+        for row in batch.to_pylist():
+            found[row["match_id"]] = _compact(
+                {
+                    "minScore": row["min_score"],
+                    "maxBer": row["max_ber"],
+                    **_thinned(row["ber_along"] or [], row["ber_step"] or 0),
+                    "wordsStart": row["words_start"],
+                    "wordsStep": row["words_step"],
+                    "wordsPerFrame": row["words_per_frame"],
+                    "queryWords": _base64(row["query_words"]),
+                    "refWords": _base64(row["ref_words"]),
+                }
+            )
+    return found
+
+
+def _thinned(along: list[float | None], step: float) -> Row:
+    """A long play's BERs, averaged in equal runs."""
+    run = max(1, math.ceil(len(along) / _BER_POINTS))
+    padded = np.array(along + [None] * (-len(along) % run), float)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a silent run
+        means = np.nanmean(padded.reshape(-1, run), axis=1)
+    return {"bers": means.round(3).tolist(), "berStep": step * run}
+
+
+def _base64(words: list[int] | None) -> str:
+    return base64.b64encode(np.array(words or [], ">u4").tobytes()).decode()
+
+
+def _compact(value: Any) -> Any:
+    """Without nulls, false flags and needless digits, which would double the page."""
+    if isinstance(value, float):
+        return float(f"{value:.7g}") if math.isfinite(value) else None
+    if isinstance(value, list):
+        return [_compact(item) for item in value]
+    if isinstance(value, dict):
+        return {k: _compact(v) for k, v in value.items() if v is not None and v is not False}
+    return visible(value)

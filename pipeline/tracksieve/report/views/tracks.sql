@@ -1,0 +1,2 @@
+-- A row per matched track.
+CREATE VIEW tracks AS SELECT * EXCLUDE (report), report FROM stored.tracks;
