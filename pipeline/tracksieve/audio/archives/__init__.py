@@ -1,0 +1,1 @@
+"""ZIP, tar, WARC and compressed files, read as streams in bounded memory."""

@@ -1,0 +1,75 @@
+"""Open bytes with FFmpeg, in such a way that they can lead it nowhere else."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import av
+from av.container import InputContainer
+from av.stream import Discard, Disposition
+
+from tracksieve.audio.decoder.blocks import Unreadable
+from tracksieve.audio.window import Window
+
+# Only demuxers that read nothing but their own input: no hls, dash, concat, sdp, imf or image2.
+_DEMUXERS = """
+    aac ac3 ac4 aea aiff amr ape asf au avi bink caf dsf dss dts dtshd dv eac3 flac flv iamf iff
+    ircam ivr live_flv loas matroska mlp mmf mov mp3 mpc mpc8 mpeg mpegts mxf nistsphere nsv nut
+    nuv ogg oma osq qcp qoa rm shn smk sox spdif swf tak truehd tta voc vqf w64 wav wtv wv xwma
+"""
+_BUFFER_BYTES = 64 << 10
+# Errors in a row with no packet between, each of which has moved on in the file.
+_MAX_IDLE_ERRORS = 16
+
+
+def open_container(window: Window, demuxer: str | None, **options: str) -> InputContainer:
+    options |= {
+        "format_whitelist": ",".join(_DEMUXERS.split()),
+        "protocol_whitelist": "none",
+        "codec_whitelist": _audio_decoders(),  # else opening decodes video and cover pictures
+    }
+    try:
+        return av.open(
+            window,
+            "r",
+            format=demuxer,
+            container_options=options,
+            metadata_errors="surrogateescape",
+            buffer_size=_BUFFER_BYTES,
+        )
+    except av.FFmpegError:
+        raise Unreadable from None
+
+
+def audio_streams(container: InputContainer) -> list[av.AudioStream]:
+    """The one that a player would choose comes first."""
+    streams = container.streams.audio
+    return sorted(streams, key=lambda stream: not stream.disposition & Disposition.default)
+
+
+def packets(
+    container: InputContainer, stream: av.AudioStream, window: Window, errors: list[int]
+) -> Iterator[av.Packet]:
+    """The stream's packets, on past damage. The offset of each error is added to `errors`."""
+    for other in container.streams:
+        if other.index != stream.index:
+            other.discard = Discard.all
+    idle = 0
+    while idle < _MAX_IDLE_ERRORS:
+        try:
+            yield from container.demux(stream)
+            return
+        except av.FFmpegError:
+            idle = idle + 1 if errors and window.tell() <= errors[0] else 0
+            errors[:] = [max([window.tell(), *errors])]
+
+
+@cache
+def _audio_decoders() -> str:
+    names = []
+    for name in av.codecs_available:
+        try:
+            if av.Codec(name, "r").type == "audio":
+                names.append(name)
+        except ValueError:  # only an encoder
+            continue
+    return ",".join(names)

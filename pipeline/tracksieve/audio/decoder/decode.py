@@ -1,0 +1,109 @@
+"""One file from bytes to mono samples and an outcome."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from tracksieve.audio import formats
+from tracksieve.audio.decoder import ffmpeg, layout, tags, timeline
+from tracksieve.audio.decoder.blocks import Block, Jump, Notes, Unreadable
+from tracksieve.audio.decoder.mono import Mono
+from tracksieve.audio.status import Refusal, Status
+from tracksieve.audio.window import Window
+from tracksieve.audio.wire import Outcome, Request, Samples
+
+# libsndfile reads some files of these formats that FFmpeg refuses.
+_SNDFILE_FORMATS = ("Ogg", "WAV", "AIFF", "FLAC", "CAF", "AU", "MPEG audio")
+# Any large binary file holds a few bytes that decode as something, but not for this long.
+_CHANCE_SECONDS = 1.0
+
+
+def decode(window: Window, request: Request, emit: Callable[[Samples], None]) -> Outcome:
+    notes = Notes()
+    mono = Mono(request.rate, request.limits, notes, emit)
+    try:
+        for block in timeline.fill_gaps(_read(window, request, notes), notes):
+            mono.add(block)
+            if request.stop_seconds is not None and mono.seconds > request.stop_seconds + 1:
+                break
+        mono.flush()
+        outcome = _judge(window, mono, notes, request.stream)
+    except Refusal as refusal:
+        outcome = Outcome(refusal.status, refusal.detail)
+    except MemoryError:
+        outcome = Outcome(Status.TOO_LARGE, "decoding it takes more than 1 GiB of memory")
+    except OSError as error:
+        outcome = Outcome(Status.FAILED, f"read error: {error.strerror or error}")
+    except Exception as error:
+        outcome = Outcome(Status.FAILED, f"the decoder failed: {error!r}")
+    title, artist = tags.choose(notes.tags)
+    return replace(outcome, codec=notes.codec, title=title, artist=artist, streams=notes.streams)
+
+
+def _judge(window: Window, mono: Mono, notes: Notes, stream: int) -> Outcome:
+    remarks = list(notes.damage.values())
+    if remarks and mono.seconds < _CHANCE_SECONDS and _name(window) == formats.UNKNOWN.name:
+        notes.codec = None
+        raise Refusal(Status.NOT_AUDIO, "it is in no known audio or video format")
+    status = Status.PARTIAL if remarks else Status.OK
+    if not mono.is_audible:
+        status, remarks = Status.SILENT, ["it holds only silence", *remarks]
+    if notes.streams > 1:
+        remarks.append(f"audio stream {stream + 1} of {notes.streams} was used")
+    return Outcome(status, "; ".join(remarks) or None, round(mono.seconds, 6))
+
+
+def _read(window: Window, request: Request, notes: Notes) -> Iterator[Block | Jump]:
+    """The audio from where the file says it starts or, failing that, from where it is found."""
+    start = tags.read_id3(window, notes.tags)
+    causes = []
+    for offset in layout.starts(window, start):
+        try:
+            yield from _read_chain(window.cut(offset), request, notes)
+        except Unreadable as error:
+            causes.append(str(error))
+            notes.damage.clear()
+        else:
+            if offset != start and window.skip_zeros(start) < offset:
+                notes.add("it starts with bytes that are not audio")
+            return
+    notes.codec = None
+    if window.skip_zeros() == window.size:
+        raise Refusal(Status.NOT_AUDIO, "it holds only zero bytes")
+    if (name := _name(window.cut(start))) != formats.UNKNOWN.name and causes:
+        raise Refusal(Status.NOT_AUDIO, f"no audio decodes from this damaged {name} file")
+    raise Refusal(Status.NOT_AUDIO, "it is in no known audio or video format")
+
+
+def _read_chain(window: Window, request: Request, notes: Notes) -> Iterator[Block | Jump]:
+    """Files that were joined end to end, one after the other."""
+    links = unreadable = 0
+    for link in layout.links(window, _name(window)):
+        links += 1
+        try:
+            yield from _read_link(link, request, notes)
+        except Unreadable:
+            unreadable += 1
+            notes.add("one of its chained streams does not decode")
+    if unreadable == links:
+        raise Unreadable
+
+
+def _read_link(window: Window, request: Request, notes: Notes) -> Iterator[Block | Jump]:
+    name = _name(window)
+    before = dict(notes.damage)
+    try:
+        yield from ffmpeg.read(window, name, request, notes)
+    except Unreadable:
+        if name not in _SNDFILE_FORMATS:
+            raise
+        from tracksieve.audio.decoder import sndfile  # seldom needed, and slow to import
+
+        notes.damage = before
+        yield from sndfile.read(window, request.limits, notes)
+    if layout.is_cut_short(window, name):
+        notes.add("cut short")
+
+
+def _name(window: Window) -> str:
+    found = formats.by_signature(window.at(0, formats.HEAD_BYTES))
+    return found.name if found.kind is formats.Kind.MEDIA else formats.UNKNOWN.name

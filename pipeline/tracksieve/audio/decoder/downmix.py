@@ -1,0 +1,64 @@
+"""The mean of the channels, unless they cancel in it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracksieve.audio.wire import Samples
+
+# Wide stereo is out of phase for moments, a miswired channel for good: judge over this long.
+_MEMORY_SECONDS = 10
+# Other signs are taken when they give this many times the energy of the plain mean.
+_GAIN = 2.0
+# A block in which the signs in use lose this much cannot wait for the memory to catch up.
+_SUDDEN_GAIN = 30.0
+
+
+class Downmix:
+    """Inverts the channels that are in opposite phase to the strongest, while they are."""
+
+    def __init__(self) -> None:
+        self._products = np.zeros((0, 0))  # of each channel with each, fading with time
+        self._signs = np.ones(0)
+
+    def __call__(self, channels: Sequence[Samples], rate: int) -> Samples:
+        if len(channels) == 1:
+            return channels[0]
+        self._follow(_products(channels), len(channels[0]) / rate)
+        mix = channels[0]
+        for sign, channel in zip(self._signs[1:], channels[1:], strict=True):
+            mix = mix + channel if sign > 0 else mix - channel
+        mix *= np.float32(1 / len(channels))
+        return mix
+
+    def _follow(self, products: NDArray[np.float64], seconds: float) -> None:
+        plain = np.ones(len(products))
+        if products.shape != self._products.shape:
+            self._products, self._signs = np.zeros_like(products), plain
+        self._products = self._products * np.exp(-seconds / _MEMORY_SECONDS) + products
+        if products.min() >= 0 and self._signs.min() > 0:
+            return
+        if _energy(products, _best(products)) > _SUDDEN_GAIN * _energy(products, self._signs):
+            self._products = products
+        best = _best(self._products)
+        needed = 1 if np.array_equal(best, self._signs) else _GAIN
+        cancels = _energy(self._products, best) > needed * _energy(self._products, plain)
+        self._signs = best if cancels else plain
+
+
+def _products(channels: Sequence[Samples]) -> NDArray[np.float64]:
+    products = np.empty((len(channels), len(channels)))
+    for row, first in enumerate(channels):
+        for column, second in enumerate(channels[: row + 1]):
+            products[row, column] = products[column, row] = first @ second
+    return products
+
+
+def _best(products: NDArray[np.float64]) -> NDArray[np.float64]:
+    signs = np.where(products[products.diagonal().argmax()] < 0, -1.0, 1.0)
+    return signs if signs[0] > 0 else -signs
+
+
+def _energy(products: NDArray[np.float64], signs: NDArray[np.float64]) -> float:
+    return float(signs @ products @ signs)

@@ -1,0 +1,149 @@
+"""Where in a file its audio really starts and ends, whatever its headers say."""
+
+import re
+import struct
+from collections.abc import Iterator
+from itertools import chain, pairwise
+
+from tracksieve.audio.decoder import mpeg
+from tracksieve.audio.window import Window
+
+# How far past leading zeros, junk or a broken tag to look for audio.
+_SEARCH_BYTES = 4 << 20
+# How a file starts, and how many of its bytes come before that mark.
+_STARTS = (
+    (b"OggS\0\2", 0),
+    (b"fLaC", 0),
+    (b"WAVE", 8),
+    (b"AVI LIST", 8),
+    (b"AIFF", 8),
+    (b"ftyp", 4),
+    (b"\x1a\x45\xdf\xa3", 0),
+    (b"\x30\x26\xb2\x75\x8e\x66\xcf\x11", 0),
+)
+_MAX_OGG_PAGE_BYTES = 65_307
+_OGG_LAST_PAGE = 4  # a flag
+# What programs that write to a pipe put where a size belongs.
+_UNKNOWN_SIZE = range(0x7FFF_0000, 2**32)
+
+
+def starts(window: Window, claimed: int) -> Iterator[int]:
+    """Offsets at which to try decoding, the likeliest first. The file's tags end at `claimed`."""
+    tried = set()
+    for offset in _candidates(window, claimed):
+        if offset not in tried and 0 <= offset < window.size:
+            tried.add(offset)
+            yield offset
+
+
+def _candidates(window: Window, claimed: int) -> Iterator[int]:
+    if any(window.at(claimed, 64)) and not _tag_overshoots(window, claimed):
+        yield claimed
+    for base in (0, claimed) if _tag_overshoots(window, claimed) else (claimed, 0):
+        base = max(base, window.skip_zeros(base) - 8)
+        data = window.at(base, _SEARCH_BYTES)
+        found = [data.find(mark) - lead for mark, lead in _STARTS if mark in data]
+        if (frames := mpeg.find(data)) is not None:
+            found.append(frames)
+        yield from (base + offset for offset in sorted(found))
+        yield window.skip_zeros(base)
+
+
+def _tag_overshoots(window: Window, claimed: int) -> bool:
+    """Whether a tag's size takes in audio that is no part of it."""
+    before = max(0, claimed - 2 * mpeg.RUN_BYTES)
+    return claimed >= window.size or mpeg.find(window.at(before, claimed - before)) is not None
+
+
+def links(window: Window, name: str) -> Iterator[Window]:
+    """The files that were joined to make this one. As a rule there is just the one."""
+    finders = {"Ogg": _ogg_links, "FLAC": _flac_links, "WAV": _wav_links, "MP4": _mp4_links}
+    later = finders[name](window) if name in finders else ()
+    for start, end in pairwise(chain([0], later, [window.size])):
+        yield window.cut(start, end)
+
+
+def _ogg_links(window: Window) -> Iterator[int]:
+    next_page = 0
+    for offset in window.find_all(b"OggS\0\2"):
+        if offset != next_page:  # the streams of one link open on consecutive pages
+            yield offset
+        next_page = offset + _ogg_page_bytes(window.at(offset, 282))
+
+
+def _ogg_page_bytes(page: bytes) -> int:
+    segments = page[26] if len(page) > 26 else 0
+    return 27 + segments + sum(page[27 : 27 + segments])
+
+
+def _flac_links(window: Window) -> Iterator[int]:
+    for offset in window.find_all(b"fLaC", 1):
+        if window.at(offset + 4, 4) in (b"\0\0\0\x22", b"\x80\0\0\x22"):
+            yield offset
+
+
+def _wav_links(window: Window) -> Iterator[int]:
+    offset = 0
+    while True:
+        offset += 8 + int.from_bytes(window.at(offset + 4, 4), "little")
+        if not re.match(rb"RIFF....WAVE", window.at(offset, 12), re.DOTALL):
+            return
+        yield offset
+
+
+def _mp4_links(window: Window) -> Iterator[int]:
+    return (offset for kind, offset, _ in mp4_boxes(window) if kind == b"ftyp" and offset)
+
+
+def mp4_boxes(window: Window) -> Iterator[tuple[bytes, int, int]]:
+    """The type, start and claimed end of each top-level box."""
+    offset = 0
+    while len(header := window.at(offset, 16)) >= 8 and header[4:8].isalnum():
+        size = int.from_bytes(header[:4]) or window.size - offset
+        size = int.from_bytes(header[8:]) if size == 1 else size
+        yield header[4:8], offset, offset + size
+        offset += max(8, size)
+
+
+def wav_samples(window: Window) -> tuple[int, int] | None:
+    """The start and the claimed size of a RIFF file's `data` chunk."""
+    offset = 12
+    while window.at(0, 4) == b"RIFF" and len(header := window.at(offset, 8)) == 8:
+        kind, size = struct.unpack("<4sI", header)
+        if kind == b"data":
+            return offset + 8, size
+        if not any(kind):
+            break
+        offset += 8 + size + size % 2
+    return None
+
+
+def wav_runs_on(window: Window) -> bool:
+    """Whether samples follow the claimed end, as when a recorder died before correcting it."""
+    if not (found := wav_samples(window)):
+        return False
+    rest = window.cut(sum(found) + found[1] % 2)
+    head = rest.at(0, 16)
+    is_chunk = head[:3].isalnum() and int.from_bytes(head[4:8], "little") <= rest.size
+    is_other = re.match(rb"ID3|TAG|APETAGEX|[\t\n\r -~]{16}", head)
+    return not is_chunk and not is_other and rest.skip_zeros() < rest.size - 1
+
+
+def is_cut_short(window: Window, name: str) -> bool:
+    """Whether the file's own structure says that there should be more of it."""
+    if name == "Ogg":
+        tail = window.tail(_MAX_OGG_PAGE_BYTES)
+        page = tail[max(0, tail.rfind(b"OggS\0")) :]
+        if not page.startswith(b"OggS\0"):
+            return True
+        return _ogg_page_bytes(page) > len(page) or not page[5] & _OGG_LAST_PAGE
+    if name == "WAV" and (found := wav_samples(window)):
+        return found[1] not in _UNKNOWN_SIZE and sum(found) > window.size
+    if name in ("AIFF", "AVI"):
+        size = int.from_bytes(window.at(4, 4), "big" if name == "AIFF" else "little")
+        return size not in _UNKNOWN_SIZE and size > window.size
+    if name == "MP4":
+        return any(end > window.size for _, _, end in mp4_boxes(window))
+    if name == "MPEG audio" and (counts := mpeg.declared(window)):
+        return counts[1] > window.size + mpeg.RUN_BYTES
+    return False

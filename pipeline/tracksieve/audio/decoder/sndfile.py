@@ -1,0 +1,33 @@
+"""libsndfile, for the files that FFmpeg refuses."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import soundfile
+
+from tracksieve.audio.decoder.blocks import BLOCK_SAMPLES, Block, Notes, Unreadable
+from tracksieve.audio.decoder.mono import check_shape
+from tracksieve.audio.limits import Limits
+from tracksieve.audio.window import Window
+
+
+class _Sound(soundfile.SoundFile):  # type: ignore[misc]
+    def seekable(self) -> bool:
+        """Else soundfile seeks after every read, and reads no further than the header says."""
+        return False
+
+
+def read(window: Window, limits: Limits, notes: Notes) -> Iterator[Block]:
+    has_audio = False
+    try:
+        with _Sound(window.cut()) as sound:
+            check_shape(sound.channels, sound.samplerate, limits)
+            notes.codec = sound.subtype.lower()
+            notes.tags = sound.copy_metadata() | notes.tags
+            while len(samples := sound.read(BLOCK_SAMPLES, "float32", always_2d=True)):
+                has_audio = True
+                yield Block(list(np.ascontiguousarray(samples.T)), sound.samplerate)
+    except soundfile.SoundFileError:
+        notes.add("it stops decoding before its end")
+    if not has_audio:
+        raise Unreadable

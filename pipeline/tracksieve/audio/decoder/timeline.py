@@ -1,0 +1,50 @@
+"""Silence in place of missing audio, so that what follows keeps its time."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from tracksieve.audio.decoder.blocks import Block, Jump, Notes
+
+# Timestamps that run back by less are jitter, to be set against the next step forward.
+_JITTER_SECONDS = 1.0
+
+
+def fill_gaps(events: Iterable[Block | Jump], notes: Notes) -> Iterator[Block | float]:
+    """The blocks, and before some of them the seconds of silence that belong there."""
+    credit = 0.0
+    for event in _without_outliers(events):
+        if isinstance(event, Block):
+            yield event
+        elif -_JITTER_SECONDS < event.seconds <= event.credible_seconds:
+            gap = event.seconds - credit
+            credit = min(max(0.0, -gap), _JITTER_SECONDS)
+            if gap > 0:
+                if event.is_damage:
+                    notes.add("missing audio was replaced by silence")
+                yield gap
+
+
+def _without_outliers(events: Iterable[Block | Jump]) -> Iterator[Block | Jump]:
+    """A jump that is undone after one block was a wrong timestamp: only the balance counts."""
+    jump: Jump | None = None
+    block: Block | None = None  # the one that followed it
+    for event in events:
+        if jump and not block:
+            if isinstance(event, Block):
+                block = event
+            else:
+                jump = replace(event, seconds=jump.seconds + event.seconds)
+            continue
+        if jump and block:
+            if isinstance(event, Jump) and event.seconds * jump.seconds < 0:
+                yield block
+                jump, block = replace(event, seconds=jump.seconds + event.seconds), None
+                continue
+            yield from (jump, block)
+            jump = block = None
+        if isinstance(event, Jump):
+            jump = event
+        else:
+            yield event
+    if jump and block:
+        yield from (jump, block)

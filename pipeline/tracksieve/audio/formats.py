@@ -1,0 +1,104 @@
+"""What a file is, by its content. Names and declared types lie, so they play no part."""
+
+import re
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from tracksieve.audio.window import Window
+
+HEAD_BYTES = 4096
+
+
+class Kind(Enum):
+    MEDIA = auto()
+    ARCHIVE = auto()
+    COMPRESSED = auto()
+    UNSUPPORTED = auto()  # may hold a recording that we cannot get at
+    NOT_AUDIO = auto()
+    UNKNOWN = auto()  # the decoder may yet make sense of it
+
+
+@dataclass(frozen=True)
+class Format:
+    kind: Kind
+    name: str
+
+
+UNKNOWN = Format(Kind.UNKNOWN, "unknown")
+
+# The first that fits wins. A tar file starts with a member's name, which may look like anything.
+_SIGNATURES = [
+    (Format(kind, name), re.compile(pattern, re.DOTALL))
+    for kind, name, pattern in (
+        (Kind.ARCHIVE, "tar", rb".{257}ustar[\0 ]|[^\0].{99}[0-7 ]{6}[0-7 \0]\0[0-7 \0]{48}"),
+        (Kind.MEDIA, "ID3", rb"ID3[\x02-\x04]"),
+        (Kind.MEDIA, "MPEG audio", rb"\xff[\xe2-\xe5\xf2-\xf5\xfa-\xfd][\0-\xef]"),
+        (Kind.MEDIA, "AAC", rb"\xff[\xf0\xf1\xf8\xf9]"),
+        (Kind.MEDIA, "Ogg", rb"OggS\0"),
+        (Kind.MEDIA, "FLAC", rb"fLaC"),
+        (Kind.MEDIA, "WAV", rb"(RIFF|RIFX|RF64|BW64)....WAVE"),
+        (Kind.MEDIA, "AVI", rb"RIFF....AVI "),
+        (Kind.MEDIA, "AIFF", rb"FORM....AIF[FC]"),
+        (Kind.MEDIA, "CAF", rb"caff\0\x01"),
+        (Kind.MEDIA, "AU", rb"\.snd\0"),
+        (Kind.NOT_AUDIO, "an image", rb"....ftyp(avi[fs]|hei[cx]|mif1)"),
+        (Kind.MEDIA, "MP4", rb"\0...ftyp"),
+        (Kind.MEDIA, "Matroska", rb"\x1a\x45\xdf\xa3"),
+        (Kind.MEDIA, "ASF", rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11"),
+        (Kind.MEDIA, "FLV", rb"FLV\x01"),
+        (Kind.MEDIA, "AMR", rb"#!AMR"),
+        (Kind.ARCHIVE, "ZIP", rb"PK(\x03\x04|\x05\x06|\x07\x08|00PK)"),
+        (Kind.ARCHIVE, "WARC", rb"\s{0,8}WARC/[01]\.\d+\r?\n"),
+        (Kind.COMPRESSED, "gzip", rb"\x1f\x8b\x08"),
+        (Kind.COMPRESSED, "bzip2", rb"BZh[1-9]1AY&SY"),
+        (Kind.COMPRESSED, "xz", rb"\xfd7zXZ\0"),
+        (Kind.COMPRESSED, "zstd", rb"\x28\xb5\x2f\xfd|\x50\x2a\x4d\x18"),
+        (Kind.COMPRESSED, "lz4", rb"\x04\x22\x4d\x18"),
+        (Kind.UNSUPPORTED, "a RAR archive", rb"Rar!\x1a\x07"),
+        (Kind.UNSUPPORTED, "a 7z archive", rb"7z\xbc\xaf\x27\x1c"),
+        (Kind.UNSUPPORTED, "a CAB archive", rb"MSCF\0\0\0\0"),
+        (Kind.UNSUPPORTED, "an ARC web archive", rb"filedesc://"),
+        (Kind.UNSUPPORTED, "a zstd WARC with a dictionary", rb"\x5d\x2a\x4d\x18"),
+        (Kind.UNSUPPORTED, "an lzip file", rb"LZIP\x01"),
+        (Kind.UNSUPPORTED, "a Unix compress file", rb"\x1f\x9d[\x89-\x90]"),
+        (Kind.UNSUPPORTED, "a MIDI score", rb"MThd\0\0\0\x06|RIFF....RMID"),
+        (Kind.UNSUPPORTED, "a tracker module", rb"Extended Module: |IMPM|.{44}SCRM|.{1080}M\.K\."),
+        (Kind.UNSUPPORTED, "an encrypted Audible book", rb"....\x57\x90\x75\x36"),
+        (Kind.UNSUPPORTED, "an encrypted NetEase track", rb"CTENFDAM"),
+        (Kind.NOT_AUDIO, "an image", rb"\xff\xd8\xff|\x89PNG|GIF8[79]a|RIFF....WEBP|II\*\0|MM\0\*"),
+        (Kind.NOT_AUDIO, "a PDF document", rb"%PDF-"),
+        (Kind.NOT_AUDIO, "a font", rb"wOF[F2]|OTTO\0"),
+        (Kind.NOT_AUDIO, "a torrent file", rb"d\d+:(announce|comment|creat|info)"),
+        (Kind.NOT_AUDIO, "macOS metadata", rb"\0\x05\x16\x07|\0\0\0\x01Bud1"),
+    )
+]
+_PLAYLIST = re.compile(
+    rb"#EXTM3U|ffconcat |\[playlist\]|<(MPD|asx|smil|playlist)\b|^\s*FILE \"", re.I | re.M
+)
+_WEB_PAGE = re.compile(rb"<(!doctype html|html|head|body)\b", re.I)
+_BINARY = re.compile(rb"[\0-\x08\x0e-\x19\x1c-\x1f]")
+_ISO_LABEL_OFFSET = 0x8001
+ZIP_TAIL_BYTES = 66_000  # the end records, and the longest comment that may follow them
+
+
+def by_signature(head: bytes) -> Format:
+    """The format that a file's first HEAD_BYTES announce."""
+    return next((found for found, pattern in _SIGNATURES if pattern.match(head)), UNKNOWN)
+
+
+def identify(window: Window) -> Format:
+    head = window.at(0, HEAD_BYTES)
+    if not head:
+        return Format(Kind.NOT_AUDIO, "empty")
+    if (found := by_signature(head)) is not UNKNOWN:
+        return found
+    # A server's warnings may come before real audio, so the head alone does not make it text.
+    if not _BINARY.search(head + window.at(window.size // 2, 512) + window.tail(512)):
+        if _WEB_PAGE.search(head):
+            return Format(Kind.NOT_AUDIO, "a web page")
+        return Format(Kind.NOT_AUDIO, "a playlist" if _PLAYLIST.search(head) else "text")
+    if window.at(_ISO_LABEL_OFFSET, 5) in (b"CD001", b"BEA01"):
+        return Format(Kind.UNSUPPORTED, "an ISO disc image")
+    if b"PK\5\6\0\0\0\0" in window.tail(ZIP_TAIL_BYTES):  # self-extracting, or its start is lost
+        return Format(Kind.ARCHIVE, "ZIP")
+    return UNKNOWN

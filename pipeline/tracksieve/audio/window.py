@@ -1,0 +1,76 @@
+"""A stretch of a file, which can be read without disturbing any other reader."""
+
+import io
+import os
+from collections.abc import Callable, Iterator
+from typing import BinaryIO
+
+# Large enough that Python's cost per read vanishes, small enough to stay in the CPU's cache.
+CHUNK_BYTES = 256 << 10
+
+
+class Window:
+    """`size` bytes from `start` of a source. It has no name, so no decoder can resolve paths."""
+
+    def __init__(self, read_at: Callable[[int, int], bytes], start: int, size: int) -> None:
+        self._read_at = read_at
+        self._position = 0
+        self.start = start
+        self.size = size
+
+    @classmethod
+    def of(cls, file: BinaryIO) -> "Window":
+        def read_at(offset: int, count: int) -> bytes:
+            file.seek(offset)
+            return file.read(count)
+
+        file.seek(0, os.SEEK_END)
+        return cls(read_at, 0, file.tell())
+
+    @classmethod
+    def of_bytes(cls, data: bytes) -> "Window":
+        return cls.of(io.BytesIO(data))
+
+    def cut(self, start: int = 0, end: int | None = None) -> "Window":
+        end = self.size if end is None else min(end, self.size)
+        return Window(self._read_at, self.start + start, max(0, end - start))
+
+    def at(self, offset: int, count: int) -> bytes:
+        count = min(count, self.size - offset)
+        return self._read_at(self.start + offset, count) if count > 0 and offset >= 0 else b""
+
+    def tail(self, count: int) -> bytes:
+        return self.at(max(0, self.size - count), count)
+
+    def chunks(self) -> Iterator[bytes]:
+        return (self.at(offset, CHUNK_BYTES) for offset in range(0, self.size, CHUNK_BYTES))
+
+    def find_all(self, needle: bytes, start: int = 0) -> Iterator[int]:
+        for offset in range(start, self.size, CHUNK_BYTES):
+            chunk, found = self.at(offset, CHUNK_BYTES + len(needle) - 1), -1
+            while (found := chunk.find(needle, found + 1)) >= 0:
+                yield offset + found
+
+    def skip_zeros(self, start: int = 0) -> int:
+        """The offset of the first byte from `start` that is not zero, or else `size`."""
+        while chunk := self.at(start, CHUNK_BYTES):
+            if chunk != bytes(len(chunk)):
+                return start + len(chunk) - len(chunk.lstrip(b"\0"))
+            start += len(chunk)
+        return self.size
+
+    def read(self, count: int = -1) -> bytes:
+        data = self.at(self._position, self.size if count < 0 else count)
+        self._position += len(data)
+        return data
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        """As a file's, but a seek before the start gives -1: C callers cannot take exceptions."""
+        position = offset + (0, self._position, self.size)[whence]
+        if position < 0:
+            return -1
+        self._position = position
+        return position
+
+    def tell(self) -> int:
+        return self._position
