@@ -130,3 +130,33 @@ def write_night(url, **run):
         file(f"{web}/gone.mp3", "failed", detail=f"cannot read {web}/gone.mp3: 404"),
     ]
     return write_report(url, plays, files, tracks, **run)
+
+
+def rows(report, query, variables=None):
+    """A query's answer as tuples."""
+    return [tuple(row.values()) for row in report.sql(query, variables).to_pylist()]
+
+
+HOSTILE = (
+    "</script><script>window.ran = 1</script><!--<script>",
+    '"><img src=x onerror="window.ran = 1">',
+    "{{ 7 * 7 }} ${window.ran = 1} &amp; '$(id)'",
+    "javascript:window.ran=1",
+    "__proto__",
+    "W" * 500,
+)
+
+
+def write_hostile(url):
+    """A file, a track and a problem for each hostile text, with that text in every field."""
+    plays, files, tracks = [], [], []
+    for text in HOSTILE:
+        plays.append(play(text, text, 0, 9, member=text, match_id=text, ref_uri=text))
+        tags = {"tag_title": text, "tag_artist": text, "sha256": text, "detail": text}
+        files += [
+            file(text, "partial", member=text, **tags),
+            file(text, "failed", detail=f"!{text}"),
+        ]
+        tracks.append(track(text, uri=text, **dict.fromkeys(schemas.METADATA, text)))
+    catalogue = dict.fromkeys(("url", "method", "method_version"), HOSTILE[0]) | {"snapshot": 1}
+    return write_report(url, plays, files, tracks, catalogue=catalogue)

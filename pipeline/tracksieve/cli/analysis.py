@@ -103,6 +103,33 @@ def report(
     _wrote(html, holds, asdict(page) if json else None)
 
 
+def excerpt(
+    url: ReportUrl,
+    match_id: Annotated[str, typer.Argument(metavar="MATCH_ID", help="From the matches view.")],
+    out: Annotated[str, typer.Option("--out", metavar="FILE.wav", help="The file to write.")],
+    seconds: Annotated[
+        float | None,
+        typer.Option("--seconds", min=1, help="How much of the play. Default: up to 10 minutes."),
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Use a file even if it has changed since it was heard.")
+    ] = False,
+    config: options.ConfigFile = None,
+    json: options.Json = False,
+    verbose: options.Verbose = False,
+) -> None:
+    """Write a match as a stereo WAV: the crawled audio left, the reference in step on the right."""
+    with _open([url], None, config) as opened:
+        written = opened.write_excerpt(match_id, out, seconds=seconds, force=force)
+    for name in written.changed:
+        output.warn(f"{name} has changed since it was heard; this is how it sounds now.")
+    length = output.clock(written.seconds)
+    if written.seconds < written.play_seconds:
+        length = f"the first {length} of {output.clock(written.play_seconds)}"
+    holds = f"{length}, with {written.left} on the left and {written.right} on the right"
+    _wrote(out, holds, asdict(written) if json else None)
+
+
 def _open(urls: list[str], allow: str | None, config: str | None) -> "Report":
     from tracksieve.report.reader import open_report
 

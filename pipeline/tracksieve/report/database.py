@@ -109,12 +109,7 @@ class Database:
         run("SET enable_progress_bar = false")
         run(read_resource("views/setup.sql"))
         for url, document in self.runs.items():
-            catalogue = document["catalogue"]
-            run(
-                "INSERT INTO reports VALUES (?, ?, ?, ?, ?, ?, false)",
-                [url, document.get("kind"), document.get("finished_at")]
-                + [catalogue.get(key) for key in ("url", "snapshot", "method")],
-            )
+            self._describe(url, document)
         run("UPDATE reports SET latest = rowid = (FROM reports SELECT arg_max(rowid, finished_at))")
         self._insert("licensed", sorted(allowed.prefixes))
         self._insert("dismissed", sorted(allowed.match_ids))
@@ -125,6 +120,16 @@ class Database:
             self._attach(table, {} if table == "evidence" else self._reports)
         for view in VIEWS:
             run(read_resource(f"views/{view}.sql"))
+
+    def _describe(self, url: str, run: Mapping[str, Any]) -> None:
+        try:
+            row = [url, run.get("kind"), run.get("finished_at")]
+            row += [run["catalogue"].get(key) for key in ("url", "snapshot", "method")]
+            self._connection.execute("INSERT INTO reports VALUES (?, ?, ?, ?, ?, ?, false)", row)
+        except (AttributeError, duckdb.ConversionException) as error:
+            raise TracksieveError(
+                f"{url}/{reports.RUN} is damaged (a value is of the wrong kind); copy it again"
+            ) from error
 
     def _insert(self, table: str, *columns: Sequence[object]) -> None:
         if columns and columns[0]:

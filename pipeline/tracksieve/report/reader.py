@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pyarrow as pa
 
@@ -13,6 +13,9 @@ from tracksieve.report.database import Database
 from tracksieve.report.page_data import PageSummary
 from tracksieve.report.saving import saving
 from tracksieve.store.config import Config
+
+if TYPE_CHECKING:
+    from tracksieve.report.excerpt import Excerpt
 
 Url = str | os.PathLike[str]
 
@@ -111,3 +114,19 @@ class Report:
             )
             file.write(page.encode())
         return summary
+
+    def write_excerpt(
+        self, match_id: str, out: Url, *, seconds: float | None = None, force: bool = False
+    ) -> "Excerpt":
+        """Write a match as a stereo WAV: the crawled audio left, the reference in step right.
+
+        It lasts `seconds`, by default up to ten minutes. A file that has changed since it was
+        heard is an error, unless `force` is set.
+        """
+        # Queries should not wait for the audio libraries to load.
+        from tracksieve.report.excerpt import make_excerpt
+
+        with saving(self._config.storage.at(out)) as file:
+            wav, excerpt = make_excerpt(self._database, self._config, match_id, seconds, force)
+            file.write(wav)
+        return excerpt

@@ -1,24 +1,32 @@
--- A row per file that could not be used, or only in part. `cause` is its detail without the
--- file's own name and measurements, which would make every cause unique.
+-- A row per file that could not be used, or only in part. Names and measurements would make every
+-- cause unique, so `wording` is the detail without names, and `pattern` without either.
 CREATE VIEW internal.problem_files AS
 SELECT
     uri, member, status, detail, size,
+    CASE
+        WHEN archive AND status = 'partial' THEN regexp_replace(detail, '^.*: ', 'a member: ', 's')
+        ELSE replace(coalesce(detail, status), uri, 'the file')
+    END AS wording,
     regexp_replace(
-        replace(coalesce(detail, status), uri, 'the file'),
-        '\b\d[\d,]*(\.\d+)?( ?(s|seconds?|bytes?|[kMG]i?B|packets?|members?|times)\b| of |%)',
+        wording,
+        '\b\d[\d,]*(\.\d+)?( (s|bytes?|Hz|channels|members|packets?|frames?|places?|of)\b|%)',
         'N\2',
         'g'
-    ) AS cause
+    ) AS pattern
 FROM files
 WHERE status <> 'ok';
+
+CREATE MACRO internal.cause(wording, pattern) AS
+    CASE WHEN min(wording) = max(wording) THEN min(wording) ELSE pattern END;
 
 -- A row per cause.
 CREATE VIEW problems AS
 SELECT
-    status, cause,
+    status,
+    internal.cause(wording, pattern) AS cause,
     count(*) AS files,
     sum(size)::BIGINT AS bytes,
     min(concat_ws('!/', uri, member)) AS example
 FROM internal.problem_files
-GROUP BY status, cause
+GROUP BY status, pattern
 ORDER BY files DESC, status, cause;

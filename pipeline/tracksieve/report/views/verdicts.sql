@@ -77,7 +77,7 @@ SELECT
     f.uri, f.member,
     internal.verdict_order()[least(f.rank, c.rank)] AS verdict,
     f.kind,
-    f.tempo_altered OR f.pitch_altered AS altered,
+    greatest(f.tempo_altered, f.pitch_altered) AS altered,  -- unlike OR, passes over a null
     f.tempo_altered, f.pitch_altered,
     coalesce(f.tracks, 0) AS tracks,
     coalesce(f.whole_tracks, 0) AS whole_tracks,
