@@ -16,7 +16,7 @@ def read_csv(path):
 
 
 def test_a_formula_stays_text_in_csv_and_a_negative_number_stays_a_number(report, tmp_path):
-    formulas = ["=1+1", "+1", "-1", "@SUM(A1)", "\tx", "\r=1", "  =1", "\uff1d1"]
+    formulas = ["=1+1", "+1", "-1", "@SUM(A1)", "\tx", "\n=1", "  =1", "\uff1d1"]
     query = "SELECT unnest(getvariable('texts')) AS \"=head\", -2.5 AS number"
     report.export(query, tmp_path / "a.csv", {"texts": formulas})
     assert read_csv(tmp_path / "a.csv") == [
@@ -26,9 +26,9 @@ def test_a_formula_stays_text_in_csv_and_a_negative_number_stays_a_number(report
 
 
 def test_csv_keeps_names_exact_but_for_control_characters(report, tmp_path):
-    names = ['a,"b"\n=c', "Björk \u200fשיר", "a=b"]
-    report.export(TEXTS, tmp_path / "a.csv", {"texts": [*names, "\x1b[2J\x9b\0"]})
-    assert [row[0] for row in read_csv(tmp_path / "a.csv")[1:]] == [*names, r"\x1b[2J\x9b\x00"]
+    names = ['a,"b"\n=c', "Björk \u200f曲", "a=b"]
+    report.export(TEXTS, tmp_path / "a.csv", {"texts": [*names, "\x1b[2J\x9b\r\0"]})
+    assert [row[0] for row in read_csv(tmp_path / "a.csv")[1:]] == [*names, r"\x1b[2J\x9b\r\x00"]
 
 
 def test_json_and_parquet_keep_every_name_exact(report, tmp_path):
@@ -89,4 +89,4 @@ def test_a_pipe_is_written_to_and_not_replaced(report, tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with open(os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK), "rb") as pipe:
         report.export("SELECT 1 AS a", tmp_path / "pipe", format="csv")
-        assert pipe.read() == b"a\r\n1\r\n"
+        assert pipe.read() == b"a\n1\n"

@@ -29,7 +29,7 @@ SELECT m.*, f.sha256, t.member AS ref_member, t.sha256 AS ref_sha256
 FROM stored.matches m
 LEFT JOIN files f
     ON f.report = m.report AND f.uri = m.query_uri AND f.member IS NOT DISTINCT FROM m.query_member
-LEFT JOIN tracks t ON t.report = m.report AND t.track_id = m.track_id
+LEFT JOIN tracks t ON t.report = m.report AND t.track_id = m.track_id AND t.uri = m.ref_uri
 WHERE m.match_id = getvariable('match_id')
 ORDER BY m.query_member IS NOT NULL, m.query_uri, m.query_member
 LIMIT getvariable('copies')

@@ -17,9 +17,9 @@ import pyarrow.parquet as pq
 from tracksieve.errors import UsageError
 
 # What a spreadsheet would evaluate, including the full-width signs of East Asian keyboards.
-_FORMULA = re.compile("[\t\r\n]|[\\s\ufeff]*[-=+@\uff0d\uff1d\uff0b\uff20]")
-# Control characters, except the tabs and line ends that CSV can quote.
-_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
+_FORMULA = re.compile("[\t\n]|[\\s\ufeff]*[-=+@\uff0d\uff1d\uff0b\uff20]")
+# Control characters, except the tabs and line feeds that CSV can quote.
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 # A large answer would otherwise have a row group for every small batch.
 _ROW_GROUP_BYTES = 32 << 20
 
@@ -50,7 +50,7 @@ def write_csv(
 
     text = io.TextIOWrapper(file, encoding="utf-8", newline="")
     try:
-        writer = csv.writer(text)
+        writer = csv.writer(text, lineterminator="\n")
         writer.writerow(map(cell, answer.schema.names))
         count = 0
         for row in rows_of(answer):
