@@ -1,14 +1,31 @@
 """A report's folder: where its parts lie, and whether it is complete."""
 
-from tracksieve.errors import UsageError
-from tracksieve.store import documents
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+from tracksieve.errors import TracksieveError, UsageError
+from tracksieve.store import documents, parquet
+from tracksieve.store.ahead import ahead
 from tracksieve.store.documents import Document
 from tracksieve.store.schemas import REPORT_FORMAT
 from tracksieve.store.storage import Location
 
 RUN = "run.json"
 WORK = "work"
+FINGERPRINTS = "fingerprints"
 PLAN = f"{WORK}/plan.json"
+
+
+def part_path(table: str, name: str) -> str:
+    return f"{table}/part-{name}.parquet"
+
+
+def read_table(report: Location, table: str, names: Sequence[str] | None = None) -> pa.Table:
+    files = [file for file in (report / table).list() if file.path.endswith(".parquet")]
+    if not files:
+        raise TracksieveError(f"{report} is damaged (it has no {table}); scan into another --out")
+    return pa.concat_tables(ahead(lambda file: parquet.read(file, names), files))
 
 
 def part(report: Location, table: str, number: int) -> Location:

@@ -30,6 +30,45 @@ LEDGER = pa.schema(
     ]
 )
 
+# A job's listing. `_address` is set where the URI is not enough to open the file: it may hold
+# credentials, or bytes that are not UTF-8. `_row` is the row in the manifest.
+INPUTS = pa.schema(
+    [
+        ("uri", pa.string()),
+        ("size", pa.int64()),
+        ("modified", TIME),
+        ("etag", pa.string()),
+        ("problem", pa.string()),
+        ("_address", pa.binary()),
+        ("_row", pa.int64()),
+    ]
+)
+
+# The catalogue. A track has a row for each file that holds it.
+CATALOGUE_TRACKS = pa.schema(
+    [
+        ("track_id", pa.string()),
+        ("uri", pa.string()),
+        ("member", pa.string()),
+        ("duration", pa.float64()),
+        *((name, pa.string()) for name in METADATA),
+        ("sha256", pa.string()),
+        ("tag_title", pa.string()),
+        ("tag_artist", pa.string()),
+        ("segment", pa.string()),
+        ("recording", pa.uint32()),
+    ]
+)
+INDEX = pa.schema(
+    [
+        pa.field("hash", pa.uint32(), nullable=False),
+        pa.field("context", pa.uint64(), nullable=False),
+        pa.field("recording", pa.uint32(), nullable=False),
+        pa.field("frame", pa.uint32(), nullable=False),
+    ]
+)
+CATALOGUE_LEDGER = pa.schema([*LEDGER, ("manifest", pa.string()), ("limits", pa.string())])
+
 # The report. A manifest's other columns follow those of FILES.
 FILES = LEDGER.append(pa.field("matched_seconds", pa.float64()))
 MATCHES = pa.schema(

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -18,6 +19,9 @@ T = TypeVar("T")
 
 # A larger remote file is copied to a temporary file in pieces of this size, not held in memory.
 PIECE_BYTES = 32 << 20
+
+# What tools leave in a folder that its owner thinks of as empty.
+_CLUTTER = (".DS_Store", ".gitkeep", ".keep", "lost+found")
 
 _S3_DEFAULTS = {
     "max_concurrency": 1,  # else s3fs asks for an object's size before every read
@@ -155,6 +159,10 @@ class Location:
             self._request("delete", lambda: self.fs.rm_file(self.path))
         traffic.count()
 
+    def remove_empty_folders(self) -> None:
+        if self.is_local:
+            disk.remove_empty_folders(self.path)
+
     def stat(self) -> Entry:
         """Describe a file. A folder counts as missing."""
         if self.is_local:
@@ -202,6 +210,15 @@ class Location:
     def list(self) -> "list[Location]":
         """The files below this folder, in order."""
         return [self / name for name in self.files()]
+
+    def find_stranger(self, own: re.Pattern[str]) -> str | None:
+        """The name of a file here that does not fit the pattern, if there is one."""
+        if self.exists():
+            return "a file of that name"
+        skip = len(self.path.removesuffix("/")) + 1
+        names = (entry.path[skip:] for entry in self.walk())
+        strangers = (name for name in names if not own.fullmatch(name) and name not in _CLUTTER)
+        return next(map(urls.printable, strangers), None)
 
     def _options(self) -> dict[str, Any]:
         return self.storage.options_for(self.url) | urls.s3_login(self.address)

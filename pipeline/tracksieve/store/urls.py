@@ -24,6 +24,10 @@ def scheme(url: str) -> str:
     return "file" if name in _LOCAL_SCHEMES else _ALIASES.get(name, name)
 
 
+def has_scheme(text: str) -> bool:
+    return bool(_SCHEME.match(text))
+
+
 def absolute(url: str | os.PathLike[str]) -> str:
     """A local path made absolute, or a URL with its usual scheme. Credentials stay."""
     text = os.fspath(url)

@@ -1,0 +1,75 @@
+"""Joins and filters on Arrow columns, which keep a million files out of Python objects."""
+
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+Mask = NDArray[np.bool_]
+
+CHUNK_ROWS = 20_000
+
+
+def from_rows(rows: Iterable[Mapping[str, Any]], schema: pa.Schema) -> pa.Table:
+    remaining, chunks = iter(rows), [schema.empty_table()]
+    while chunk := list(islice(remaining, CHUNK_ROWS)):
+        chunks.append(pa.Table.from_pylist(chunk, schema))
+    return pa.concat_tables(chunks)
+
+
+def mask(column: pa.ChunkedArray) -> Mask:
+    """A column of booleans for numpy, with null as false."""
+    return np.asarray(pc.fill_null(column, False), dtype=bool)
+
+
+def among(column: pa.ChunkedArray, values: pa.ChunkedArray | list[str]) -> Mask:
+    known = pa.array(values, column.type) if isinstance(values, list) else values
+    return mask(pc.is_in(column, known, skip_nulls=True))
+
+
+def present(column: pa.ChunkedArray) -> Mask:
+    return mask(pc.is_valid(column))
+
+
+def same(left: pa.ChunkedArray, right: pa.ChunkedArray) -> Mask:
+    """Equal, or both null."""
+    return mask(pc.equal(left, right)) | ~(present(left) | present(right))
+
+
+def lookup(keys: pa.ChunkedArray, table: pa.Table, key: str = "uri") -> pa.Table:
+    """For each key, the first row of the table that has it, or a row of nulls."""
+    return table.take(pc.index_in(keys, table[key], skip_nulls=True))
+
+
+def is_first(column: pa.ChunkedArray) -> Mask:
+    """Whether each row is the first with its value."""
+    first: Mask = np.asarray(pc.index_in(column, column)) == np.arange(len(column))
+    return first
+
+
+def put(table: pa.Table, **columns: Any) -> pa.Table:
+    """The table with these columns replaced or added."""
+    return pa.table(dict(zip(table.column_names, table.columns, strict=True)) | columns)
+
+
+def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """Exactly the schema's columns; those that the table lacks are null."""
+    columns = [
+        table[field.name] if field.name in table.column_names else pa.nulls(len(table), field.type)
+        for field in schema
+    ]
+    return pa.table(columns, schema=schema)
+
+
+def joined(table: pa.Table, *names: str) -> pa.ChunkedArray:
+    """Several text columns as one key."""
+    columns = (table[name] for name in names)
+    return pc.binary_join_element_wise(*columns, "\0", null_handling="replace")
+
+
+def tally(column: pa.ChunkedArray) -> dict[str, int]:
+    return {row["values"]: row["counts"] for row in pc.value_counts(column).to_pylist()}

@@ -1,0 +1,133 @@
+"""A job's inputs: its sources' files and its manifest's, each once, with size and date."""
+
+import os
+import posixpath
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tracksieve.errors import UsageError
+from tracksieve.store import columns, listing, urls
+from tracksieve.store.ahead import ahead
+from tracksieve.store.entries import Entry
+from tracksieve.store.faults import StorageError
+from tracksieve.store.listing import Sources
+from tracksieve.store.manifest import read_manifest
+from tracksieve.store.schemas import INPUTS
+from tracksieve.store.storage import Location
+
+# A bucket's folder is listed, rather than asked about file by file, from this many wanted files,
+# and for no longer than it takes to see this many files for each wanted one.
+LIST_FROM_FILES = 16
+LISTED_PER_WANTED = 20
+
+
+def list_inputs(sources: Sources, spare: Sequence[Location], *, ingest: bool) -> pa.Table:
+    """The columns of INPUTS, then the manifest's. `_row` is null unless the manifest has it."""
+    tables = [listing.list_place(place, [*spare]) for place in sources.places]
+    if sources.manifest:
+        own = sources.manifest.url
+        tables = [table.filter(pc.not_equal(table["uri"], own)) for table in tables]
+        tables.insert(0, _from_manifest(sources.manifest, sources.manifest_encoding, ingest))
+    return listing.distinct(pa.concat_tables(tables, promote_options="default"))
+
+
+def passed_through(inputs: pa.Table) -> list[str]:
+    """The names of the manifest's own columns."""
+    return [name for name in inputs.column_names if name not in INPUTS.names]
+
+
+def _from_manifest(file: Location, encoding: str | None, ingest: bool) -> pa.Table:
+    try:
+        manifest = read_manifest(file.impatient.read_bytes(), file.url, encoding, ingest=ingest)
+    except FileNotFoundError:
+        raise UsageError(f"the manifest {file} does not exist; check the path") from None
+    if not len(manifest):
+        raise UsageError(f"the manifest {file} lists no files")
+    rows = (listing.input_row(address, Entry(address)) for address in _resolve(file, manifest))
+    inputs = columns.put(_describe(file, columns.from_rows(rows, INPUTS)), _row=manifest["_row"])
+    for name in manifest.drop_columns(["uri", "_row"]).column_names:
+        # The columns that the stages add start with an underscore.
+        free = name
+        while free in inputs.column_names or free.startswith("_"):
+            free = f"manifest_{free}"
+        inputs = inputs.append_column(free, _scrubbed(manifest[name]))
+    if ingest:
+        _check_one_id_each(file, inputs)
+    return inputs
+
+
+def _resolve(file: Location, manifest: pa.Table) -> Iterator[str]:
+    """Each row's full address. Relative paths start from the manifest's folder."""
+    for batch in manifest.select(["uri"]).to_batches(columns.CHUNK_ROWS):
+        for uri in batch["uri"].to_pylist():
+            if not uri.startswith(("/", "~/")) and not urls.has_scheme(uri):
+                uri = _beside(file, uri)
+            yield file.storage.at(uri).address
+
+
+def _beside(file: Location, path: str) -> str:
+    if file.is_local:
+        folder = os.path.dirname(file.address)
+        literal = os.path.join(folder, path)
+        if "\\" not in path or os.path.lexists(urls.unescape(literal)) or os.path.lexists(literal):
+            return literal
+        return os.path.join(folder, path.replace("\\", "/"))  # saved on Windows
+    address = file.address.partition("?")[0] if urls.is_web(file.address) else file.address
+    scheme, _, rest = address.partition("://")
+    return f"{scheme}://{posixpath.normpath(posixpath.join(posixpath.dirname(rest), path))}"
+
+
+def _describe(manifest: Location, inputs: pa.Table) -> pa.Table:
+    known = columns.lookup(inputs["uri"], _list_busy_folders(manifest, inputs))
+    unknown = ~columns.present(known["uri"]) | columns.present(inputs["_address"])
+    files = (
+        Location(manifest.storage, address).impatient
+        for batch in inputs.filter(unknown).to_batches(columns.CHUNK_ROWS)
+        for address in listing.addresses(batch)
+    )
+    on_disk = pc.all(pc.starts_with(inputs["uri"], "/")).as_py()
+    rows = (map if on_disk else ahead)(
+        lambda file: listing.input_row(file.address, listing.describe(file)), files
+    )
+    both = pa.concat_tables([known.filter(~unknown), columns.from_rows(rows, INPUTS)])
+    return both.take(np.argsort(np.argsort(unknown, kind="stable")))
+
+
+def _list_busy_folders(manifest: Location, inputs: pa.Table) -> pa.Table:
+    in_buckets = inputs["uri"].filter(pc.starts_with(inputs["uri"], "s3://"))
+    folders = columns.tally(pc.replace_substring_regex(in_buckets, "/[^/]*$", ""))
+
+    def list_folder(url: str) -> pa.Table:
+        folder = manifest.storage.at(url).impatient
+        with suppress(StorageError, UsageError):  # each file will then give its own answer
+            found = islice(folder.walk(), folders[url] * LISTED_PER_WANTED)
+            rows = (listing.input_row(folder.address_of(entry), entry) for entry in found)
+            return columns.from_rows(rows, INPUTS)
+        return INPUTS.empty_table()
+
+    busy = [url for url, files in folders.items() if files >= LIST_FROM_FILES]
+    return pa.concat_tables([INPUTS.empty_table(), *ahead(list_folder, busy)])
+
+
+def _scrubbed(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
+        return column
+    clean = pc.replace_substring_regex(column, urls.USERINFO, r"\1")
+    clean = pc.replace_substring_regex(clean, urls.SECRET_PARAMETER, r"\1***")
+    return pc.if_else(pc.match_substring(column, "://"), clean, column)
+
+
+def _check_one_id_each(file: Location, inputs: pa.Table) -> None:
+    """Two spellings of one path show only once they are resolved."""
+    first = columns.lookup(inputs["uri"], inputs.select(["uri", "track_id", "_row", "_address"]))
+    twice = columns.same(first["_address"], inputs["_address"])
+    for n in np.flatnonzero(twice & ~columns.same(first["track_id"], inputs["track_id"]))[:1]:
+        raise UsageError(
+            f"{file}, row {inputs['_row'][n]}: {inputs['uri'][n]} has another track_id in "
+            f"row {first['_row'][n]}; list each file once"
+        )
