@@ -1,0 +1,110 @@
+"""Building a segment's index from its fingerprints, by a shuffle through storage.
+
+Spill tasks write sorted runs of postings. Each merge task takes some prefixes from every run.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+
+import numpy as np
+
+from tracksieve.fingerprint.registry import get_method
+from tracksieve.matching.postings import make_postings
+from tracksieve.stages import plan
+from tracksieve.stages.runner import Runner, Task
+from tracksieve.store import documents, frames, index
+from tracksieve.store.documents import Document
+from tracksieve.store.index import IndexFile, Postings
+from tracksieve.store.recordings import read_frames
+from tracksieve.store.snapshot import FramesFile, Segment
+from tracksieve.store.storage import Location
+
+# About three million postings, or 60 MB, for one task to sort.
+SPILL_SECONDS = 300_000
+MERGE_POSTINGS = 3 << 20
+# Every merge reads from every run, so past this many of each they grow rather than multiply,
+# as far as memory allows.
+MAX_TASKS = 256
+SORT_BYTES_PER_POSTING = 120
+POSTINGS_PER_SECOND = 12
+
+
+@dataclass(frozen=True)
+class Share:
+    """A fingerprint file, the segment's number for its first recording, and which to index."""
+
+    file: FramesFile
+    first: int
+    live: Sequence[int]
+
+
+def build_segment(
+    runner: Runner, root: Location, work: str, method: str, segment: str, shares: Sequence[Share]
+) -> Segment:
+    seconds = sum(share.file.seconds for share in shares)
+    fitting = runner.cluster.memory_bytes / SORT_BYTES_PER_POSTING
+    if seconds <= SPILL_SECONDS:
+        tasks = [Task(segment, partial(index_directly, root, method, segment, shares))]
+    else:
+        target = max(SPILL_SECONDS, min(seconds / MAX_TASKS, fitting / POSTINGS_PER_SECOND))
+        spills = [
+            Task(
+                documents.digest(segment, [share.first for share in group]),
+                partial(spill, root, work, method, group),
+            )
+            for group in plan.group(shares, lambda share: share.file.seconds, target)
+        ]
+        runs = runner.stage("shuffle", root / work / "shuffle", spills)
+        tasks = list(_merge_tasks(root, segment, runs, fitting))
+    done = runner.stage("index", root / work / "index", tasks)
+    files = tuple(IndexFile(**file) for receipt in done for file in receipt["files"])
+    return Segment(segment, tuple(share.file for share in shares), files)
+
+
+def index_directly(root: Location, method: str, segment: str, shares: Sequence[Share]) -> Document:
+    postings = _postings(root, method, shares)
+    return _write(root, segment, postings, index.prefix_bits(len(postings.hash)))
+
+
+def spill(root: Location, work: str, method: str, shares: Sequence[Share]) -> Document:
+    postings = _postings(root, method, shares)
+    run = index.write(root, f"{work}/runs", postings, 0, index.BUCKETS)
+    return {"run": asdict(run), "buckets": index.histogram(postings).tolist()}
+
+
+def merge(
+    root: Location, segment: str, runs: Sequence[IndexFile], bits: int, low: int, high: int
+) -> Document:
+    postings = index.load(root, [index.Source(run) for run in runs], low, high)
+    return _write(root, segment, postings, bits)
+
+
+def _merge_tasks(
+    root: Location, segment: str, spilled: Sequence[Document], fitting: float
+) -> Iterator[Task]:
+    runs = [IndexFile(**receipt["run"]) for receipt in spilled]
+    total = sum(run.postings for run in runs)
+    bits = index.prefix_bits(total)
+    width = index.BUCKETS >> bits
+    counts = np.sum([receipt["buckets"] for receipt in spilled], axis=0).reshape(-1, width).sum(1)
+    target = max(MERGE_POSTINGS, min(total / MAX_TASKS, fitting))
+    for prefixes in plan.group(range(len(counts)), lambda prefix: counts[prefix], target):
+        low, high = prefixes[0] * width, (prefixes[-1] + 1) * width
+        call = partial(merge, root, segment, runs, bits, low, high)
+        yield Task(documents.digest(segment, low, high), call)
+
+
+def _postings(root: Location, method_name: str, shares: Sequence[Share]) -> Postings:
+    method = get_method(method_name)
+    numbers = (share.first + n for share in shares for n in share.live)
+    recordings = read_frames(root, [(share.file, share.live) for share in shares])
+    pieces = []
+    for number, recording in zip(numbers, recordings, strict=True):
+        hashes, context, frame = make_postings(frames.to_reference(recording), method)
+        pieces.append(Postings(hashes, context, np.full(len(hashes), number, np.uint32), frame))
+    return index.merge(pieces)
+
+
+def _write(root: Location, segment: str, postings: Postings, bits: int) -> Document:
+    return {"files": list(map(asdict, index.write_by_prefix(root, segment, postings, bits)))}
