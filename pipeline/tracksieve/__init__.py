@@ -1,3 +1,60 @@
-"""Find a catalogue's recordings in a crawl of web and P2P files."""
+"""Find a catalogue's recordings in a crawl of web and P2P files.
+
+The names exported here are the public API; docs/api.md describes them. Each is imported when it
+is first used, so that the command and the decoder processes start quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from tracksieve.audio.limits import Limits as Limits
+    from tracksieve.comparison.compare import compare as compare
+    from tracksieve.comparison.fingerprints import Fingerprint as Fingerprint
+    from tracksieve.comparison.fingerprints import fingerprint_file as fingerprint_file
+    from tracksieve.comparison.result import Comparison as Comparison
+    from tracksieve.demo.run import run_demo as run_demo
+    from tracksieve.errors import TracksieveError as TracksieveError
+    from tracksieve.errors import UsageError as UsageError
+    from tracksieve.report.reader import Report as Report
+    from tracksieve.report.reader import open_report as open_report
+    from tracksieve.stages.catalogue import Catalogue as Catalogue
+    from tracksieve.stages.ingest import IngestSummary as IngestSummary
+    from tracksieve.stages.ingest import ingest as ingest
+    from tracksieve.stages.reporting import ScanSummary as ScanSummary
+    from tracksieve.stages.runner import Progress as Progress
+    from tracksieve.stages.scan import scan as scan
+    from tracksieve.store.config import Config as Config
+
+_HOMES = {
+    "Catalogue": "stages.catalogue",
+    "Comparison": "comparison.result",
+    "Config": "store.config",
+    "Fingerprint": "comparison.fingerprints",
+    "IngestSummary": "stages.ingest",
+    "Limits": "audio.limits",
+    "Progress": "stages.runner",
+    "Report": "report.reader",
+    "ScanSummary": "stages.reporting",
+    "TracksieveError": "errors",
+    "UsageError": "errors",
+    "compare": "comparison.compare",
+    "fingerprint_file": "comparison.fingerprints",
+    "ingest": "stages.ingest",
+    "open_report": "report.reader",
+    "run_demo": "demo.run",
+    "scan": "stages.scan",
+}
+
+if not TYPE_CHECKING:
+    __all__ = list(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'tracksieve' has no attribute {name!r}")
+        return getattr(import_module(f"tracksieve.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*_HOMES, "__version__"]

@@ -1,5 +1,6 @@
 """Options that several commands share. Nothing heavy is imported, so that --help is quick."""
 
+from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -9,6 +10,17 @@ if TYPE_CHECKING:
 
 _CLUSTER = "Cluster"
 
+
+class Effort(StrEnum):
+    fast = "fast"
+    normal = "normal"
+    thorough = "thorough"
+
+
+EffortOption = Annotated[
+    Effort, typer.Option("--effort", help="How hard to look for disguised and buried music.")
+]
+Out = Annotated[str, typer.Option("--out", metavar="URL", help="The report's folder or URL.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document on stdout.")]
 # cli/main.py looks for this flag itself, as it outlives the command that failed.
 Verbose = Annotated[bool, typer.Option("--verbose", help="Add the traceback to an error.")]

@@ -1,0 +1,3 @@
+from tracksieve.cli.main import main
+
+main()

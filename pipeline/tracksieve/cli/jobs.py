@@ -1,0 +1,126 @@
+"""The commands `ingest` and `scan`."""
+
+from typing import Annotated
+
+import typer
+
+import tracksieve
+from tracksieve.cli import options
+from tracksieve.cli.options import Effort
+from tracksieve.cli.progress import showing_progress
+from tracksieve.cli.summaries import conclude, tell_ingest, tell_scan
+
+Sources = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="SOURCE...", help="Files, folders, bucket prefixes or globs."),
+]
+Manifest = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="CSV, JSON Lines or Parquet with a uri column."),
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The manifest's code page, if it cannot be told."),
+]
+KeepGoing = Annotated[
+    bool, typer.Option("--keep-going", help="Finish even if most files cannot be read.")
+]
+
+
+def ingest(
+    catalogue: options.Catalogue,
+    sources: Sources = None,
+    manifest: Manifest = None,
+    manifest_encoding: Encoding = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="A new catalogue's fingerprint: philips (the default), chromaprint, "
+            "modulation or modulation-fft.",
+        ),
+    ] = None,
+    prune: Annotated[
+        bool, typer.Option("--prune", help="Remove tracks whose files have left the sources.")
+    ] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Prune even if most tracks would go.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what would happen, and change nothing.")
+    ] = False,
+    keep_going: KeepGoing = False,
+    workers: options.Workers = None,
+    memory_limit: options.MemoryLimit = None,
+    scheduler: options.Scheduler = None,
+    config: options.ConfigFile = None,
+    as_json: options.Json = False,
+    verbose: options.Verbose = False,
+) -> None:
+    """Add new and changed recordings to a catalogue, creating it if need be."""
+    with showing_progress() as progress:
+        summary = tracksieve.ingest(
+            sources or [],
+            catalogue,
+            manifest=manifest,
+            manifest_encoding=manifest_encoding,
+            method=method,
+            prune=prune,
+            force=force,
+            dry_run=dry_run,
+            keep_going=keep_going,
+            config=options.load_config(config),
+            workers=workers,
+            memory_limit=memory_limit,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    conclude(summary, as_json, tell_ingest)
+
+
+def scan(
+    catalogue: options.Catalogue,
+    out: options.Out,
+    sources: Sources = None,
+    manifest: Manifest = None,
+    manifest_encoding: Encoding = None,
+    effort: options.EffortOption = Effort.normal,
+    min_score: options.MinScore = None,
+    snapshot: options.Snapshot = None,
+    reuse: Annotated[
+        str | None,
+        typer.Option(metavar="REPORT", help="Take unchanged files' fingerprints from this report."),
+    ] = None,
+    drop_fingerprints: Annotated[
+        bool,
+        typer.Option("--drop-fingerprints", help="Keep no crawl fingerprints for a later --reuse."),
+    ] = False,
+    keep_going: KeepGoing = False,
+    workers: options.Workers = None,
+    memory_limit: options.MemoryLimit = None,
+    scheduler: options.Scheduler = None,
+    config: options.ConfigFile = None,
+    as_json: options.Json = False,
+    verbose: options.Verbose = False,
+) -> None:
+    """Find a catalogue's tracks in a crawl, and write a report."""
+    with showing_progress() as progress:
+        summary = tracksieve.scan(
+            sources or [],
+            catalogue,
+            out,
+            manifest=manifest,
+            manifest_encoding=manifest_encoding,
+            effort=effort,
+            min_score=min_score,
+            snapshot=snapshot,
+            reuse=reuse,
+            drop_fingerprints=drop_fingerprints,
+            keep_going=keep_going,
+            config=options.load_config(config),
+            workers=workers,
+            memory_limit=memory_limit,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    conclude(summary, as_json, tell_scan)

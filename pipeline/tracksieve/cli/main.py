@@ -1,0 +1,107 @@
+"""The `tracksieve` command: its subcommands, and how errors become lines and exit statuses."""
+
+import logging
+import os
+import signal
+import sys
+import traceback
+from typing import Annotated, NoReturn
+
+import typer
+
+from tracksieve import __version__
+from tracksieve.cli import analysis, catalogue, compare, demo, identify, jobs
+from tracksieve.cli.output import print_json, safe, warn
+from tracksieve.errors import TracksieveError, UsageError
+from tracksieve.store.urls import scrub
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, no_args_is_help=True)
+app.command(rich_help_panel="Jobs")(jobs.ingest)
+app.command(rich_help_panel="Jobs")(jobs.scan)
+app.add_typer(catalogue.app, name="catalogue", rich_help_panel="Jobs")
+app.command(rich_help_panel="Jobs")(demo.demo)
+# A query may start with a `--` comment.
+app.command(rich_help_panel="Reports", context_settings={"ignore_unknown_options": True})(
+    analysis.sql
+)
+app.command(rich_help_panel="Reports")(analysis.report)
+app.command(rich_help_panel="Reports")(analysis.excerpt)
+app.command(rich_help_panel="Single files")(identify.identify)
+app.command(rich_help_panel="Single files")(compare.fingerprint)
+app.command(rich_help_panel="Single files")(compare.compare)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"tracksieve {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def tracksieve(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", hidden=True)] = False,
+) -> None:
+    """Find a catalogue's recordings in a crawl of web and P2P files."""
+
+
+class _Lines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        warn(prefix + scrub(record.getMessage()))
+
+
+def main() -> NoReturn:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin
+    log = logging.getLogger("tracksieve")
+    log.addHandler(_Lines())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    if "--verbose" not in sys.argv:
+        # Dask and the storage drivers log faults, with tracebacks, that a job rides out or names.
+        logging.lastResort = logging.NullHandler()
+        os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
+    signal.signal(signal.SIGTERM, _terminate)
+    try:
+        status = app(prog_name="tracksieve", standalone_mode=False)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 128 + signal.SIGPIPE
+    except (KeyboardInterrupt, typer.Abort):
+        status = 128 + signal.SIGINT
+    except Exception as error:
+        status = _explain(error)
+    if status == 128 + signal.SIGINT:
+        warn("Interrupted. The same command goes on from here.")
+    sys.exit(status or 0)
+
+
+def _terminate(number: int, _: object) -> NoReturn:
+    """Unwind as for Ctrl-C, which stops the local workers."""
+    warn("Terminated. The same command goes on from here.")
+    sys.exit(128 + number)
+
+
+def _explain(error: Exception) -> int:
+    if "--verbose" in sys.argv:
+        lines = scrub("".join(traceback.format_exception(error))).splitlines()
+        print(*map(safe, lines), sep="\n", file=sys.stderr)
+    status, message = 1, str(error)
+    if isinstance(error, TracksieveError):
+        status = 2 if isinstance(error, UsageError) else 1
+    elif hasattr(error, "format_message"):  # the argument parser's
+        if type(error).__name__ == "NoArgsIsHelpError":
+            return 2
+        command = getattr(getattr(error, "ctx", None), "command_path", "tracksieve")
+        status, message = 2, f"{error.format_message().rstrip('.')}; see {command} --help"
+    elif not isinstance(error, OSError):
+        cause = " ".join(message.split())
+        message = f"unexpected {type(error).__name__}: {cause}; --verbose adds the traceback"
+    message = scrub(message)
+    warn(f"error: {message}")
+    if "--json" in sys.argv:
+        print_json({"error": message})
+    return status
