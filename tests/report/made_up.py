@@ -90,7 +90,8 @@ def write_report(url, plays=(), files=(), tracks=(), proofs=None, parts=2, stora
         for number in range(parts):
             sink = pa.BufferOutputStream()
             pq.write_table(pa.Table.from_pylist(rows[number::parts], schema), sink)
-            reports.part(report, name, number).write_bytes(sink.getvalue().to_pybytes())
+            part = report / reports.part_path(name, f"{number:05d}")
+            part.write_bytes(sink.getvalue().to_pybytes())
     document = {
         "format": schemas.REPORT_FORMAT,
         "kind": "scan",

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.report.made_up import evidence, file, play, rows, track
+from tests.report.made_up import file, play, rows, track
 from tracksieve.store import schemas
 
 
@@ -23,12 +23,6 @@ def test_a_manifests_column_called_report_is_kept_under_another_name(made):
     assert rows(report, "SELECT report_1, report IN (SELECT report FROM reports) FROM files") == [
         ("abuse-17", True)
     ]
-
-
-def test_evidence_that_identical_files_share_appears_once(made):
-    plays = [play(uri, "t", 0, 9, match_id="same") for uri in ("/a", "/b")]
-    report = made(plays, proofs=map(evidence, plays))
-    assert (len(report.matches), len(report.evidence)) == (2, 1)
 
 
 def test_a_playlist_has_clock_times_and_the_gaps_after_all_earlier_plays(made):

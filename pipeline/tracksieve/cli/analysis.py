@@ -1,5 +1,6 @@
 """The commands that read a finished report: sql, report and excerpt."""
 
+import re
 import sys
 from dataclasses import asdict
 from enum import StrEnum
@@ -54,7 +55,7 @@ def sql(
     ] = None,
     allow: Allow = None,
     config: options.ConfigFile = None,
-    json: options.Json = False,
+    as_json: options.Json = False,
     verbose: options.Verbose = False,
 ) -> None:
     """Ask a report, or several together, a question in SQL.
@@ -64,9 +65,12 @@ def sql(
     """
     from tracksieve.cli.answers import print_answer
 
+    # The parser lets these through, because a query may start with a -- comment.
+    if unknown := [each for each in arguments if re.fullmatch(r"--?\w[\w-]*(=.*)?", each)]:
+        raise UsageError(f"there is no option {unknown[0]}; see tracksieve sql --help")
     if file is None and len(arguments) < 2:
         raise UsageError('give a report and a query, as in: REPORT "SELECT * FROM top_tracks"')
-    if json and out is None and format not in (None, Format.JSON):
+    if as_json and out is None and format not in (None, Format.JSON):
         raise UsageError(f"--json and --format {format} both want stdout; drop one, or add --out")
     if format == Format.PARQUET and out is None and sys.stdout.isatty():
         raise UsageError("Parquet cannot be shown on a terminal; add --out FILE.parquet")
@@ -74,10 +78,10 @@ def sql(
     variables = dict(map(_variable, settings or ()))
     with _open(arguments if file else arguments[:-1], allow, config) as opened:
         if out is None:
-            print_answer(opened.stream(query, variables), Format.JSON if json else format)
+            print_answer(opened.stream(query, variables), Format.JSON if as_json else format)
             return
         rows = opened.export(query, out, variables, format=format)
-    _wrote(out, output.counted(rows, "row"), {"rows": rows} if json else None)
+    _wrote(out, output.counted(rows, "row"), {"rows": rows} if as_json else None)
 
 
 def report(
@@ -89,7 +93,7 @@ def report(
     ] = None,
     allow: Allow = None,
     config: options.ConfigFile = None,
-    json: options.Json = False,
+    as_json: options.Json = False,
     verbose: options.Verbose = False,
 ) -> None:
     """Write a report as one HTML page that works offline, with the evidence for its plays."""
@@ -100,7 +104,7 @@ def report(
         holds = f"{page.plays_shown:,} of {holds}"
     if page.plays_with_evidence < page.plays_shown:
         holds += f", {page.plays_with_evidence:,} with pictures"
-    _wrote(html, holds, asdict(page) if json else None)
+    _wrote(html, holds, asdict(page) if as_json else None)
 
 
 def excerpt(
@@ -115,7 +119,7 @@ def excerpt(
         bool, typer.Option("--force", help="Use a file even if it has changed since it was heard.")
     ] = False,
     config: options.ConfigFile = None,
-    json: options.Json = False,
+    as_json: options.Json = False,
     verbose: options.Verbose = False,
 ) -> None:
     """Write a match as a stereo WAV: the crawled audio left, the reference in step on the right."""
@@ -127,7 +131,7 @@ def excerpt(
     if written.seconds < written.play_seconds:
         length = f"the first {length} of {output.clock(written.play_seconds)}"
     holds = f"{length}, with {written.left} on the left and {written.right} on the right"
-    _wrote(out, holds, asdict(written) if json else None)
+    _wrote(out, holds, asdict(written) if as_json else None)
 
 
 def _open(urls: list[str], allow: str | None, config: str | None) -> "Report":

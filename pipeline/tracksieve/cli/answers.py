@@ -3,7 +3,8 @@
 import shutil
 import sys
 from itertools import islice
-from typing import Any
+from tempfile import SpooledTemporaryFile
+from typing import Any, BinaryIO, cast
 
 import pyarrow as pa
 from rich.cells import cell_len
@@ -16,6 +17,8 @@ TABLE_ROWS = 1000
 # A long name folded any narrower cannot be read.
 _NARROWEST_FOLD = 24
 _COLUMN_GAP = 3
+# A longer JSON answer waits on disk.
+_SPOOL_BYTES = 16 << 20
 
 
 def print_answer(answer: pa.RecordBatchReader, format: str | None) -> None:
@@ -23,6 +26,12 @@ def print_answer(answer: pa.RecordBatchReader, format: str | None) -> None:
         _print_table(answer)
     elif format == "csv" and sys.stdout.isatty():
         formats.write_csv(answer, sys.stdout.buffer, output.safe)
+    elif format == "json":
+        # If the query fails midway, the error has to be the only document on stdout.
+        with SpooledTemporaryFile(_SPOOL_BYTES) as whole:
+            formats.write_json(answer, cast(BinaryIO, whole))
+            whole.seek(0)
+            shutil.copyfileobj(whole, sys.stdout.buffer)
     else:
         formats.WRITERS[format](answer, sys.stdout.buffer)
     sys.stdout.flush()

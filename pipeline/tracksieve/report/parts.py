@@ -5,14 +5,11 @@ never sees a name that it might take for a pattern, and asks for no remote byte 
 """
 
 import shutil
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from tracksieve.errors import TracksieveError
+from tracksieve.store.ahead import ahead
 from tracksieve.store.storage import Location
-
-# Parts are small, so a copy is bound by the wait for each reply.
-_DOWNLOADS = 16
 
 
 def gather(table: Location, folder: Path) -> int:
@@ -33,9 +30,8 @@ def gather(table: Location, folder: Path) -> int:
         with part.open(sizes[name]) as remote, target.open("wb") as copy:
             shutil.copyfileobj(remote, copy)
 
-    pool = ThreadPoolExecutor(1 if table.is_local else _DOWNLOADS)
     try:
-        list(pool.map(bring, sizes))
+        list(map(bring, sizes) if table.is_local else ahead(bring, sizes))
     except FileNotFoundError as error:
         raise TracksieveError(
             f"{error.filename} vanished while it was read; wait until its scan has finished"
@@ -44,6 +40,4 @@ def gather(table: Location, folder: Path) -> int:
         raise TracksieveError(
             f"cannot copy {table} to {folder}: {error.strerror}; set TMPDIR to a disk with room"
         ) from error
-    finally:
-        pool.shutdown(cancel_futures=True)
     return len(sizes)

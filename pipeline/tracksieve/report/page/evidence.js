@@ -1,13 +1,13 @@
 // Everything that is known of one play.
 
 function summaryOf(play, evidence) {
-  const bar = evidence?.minScore == null ? "" : `, where ${fixed(evidence.minScore, 1)} is required`;
+  const bar = evidence?.minScore == null ? "" : `; it needed ${fixed(evidence.minScore, 1)}`;
   const length = play.track.duration ? ` (${clock(play.track.duration)} long)` : "";
   return [
     `${stretch(play.start, play.end)} of this ${data.duplicates ? "track" : "file"} is`,
     `${stretch(play.refStart, play.refEnd)} of the ${data.duplicates ? "other" : "track"}${length}.`,
     changeSentence(play),
-    `Its score is ${fixed(play.score, 1)} standard deviations from chance${bar}.`,
+    `It scores ${fixed(play.score, 1)} standard deviations from chance${bar}.`,
     play.allowedAs ? `It is on the allow list: ${ALLOWED_AS[play.allowedAs]}.` : "",
   ].join(" ");
 }

@@ -36,7 +36,7 @@ function fingerprints(evidence) {
   const differing = difference.reduce((sum, bit) => sum + bit, 0) / difference.length;
   const height = 32 * evidence.wordsPerFrame;
   return html("figure", {},
-    html("h4", {}, "Fingerprints, ", stretch(...sampledStretch(evidence))),
+    html("h4", {}, "Fingerprints ", quiet(`${stretch(...sampledStretch(evidence))}, shaded in the chart`)),
     bitmap(SIDES[0], query, height, INK),
     bitmap(SIDES[1], reference, height, INK),
     bitmap("Difference", difference, height, DIFFERS),
@@ -61,7 +61,8 @@ function berChart(play, evidence) {
   const [from, to] = evidence.queryWords
     ? sampledStretch(evidence).map((second) => across(second - play.start))
     : [0, 0];
-  const caption = `The play averages ${fixed(play.ber, 3)}; it needed less than ${fixed(maxBer, 3)}.`;
+  const caption = `Weighted by the bits' reliability, the whole play has ${fixed(play.ber, 3)}; ` +
+    `it needed under ${fixed(maxBer, 3)}.`;
   const chart = svg("svg", { role: "img", "aria-label": `Bit error rate. ${caption}` },
     svg("rect", { class: "sampled", x: percent(from), width: percent(to - from), height: "100%" }),
     [0, 0.1, 0.2, 0.3, 0.4, CHANCE_BER].map((ber) =>
@@ -77,6 +78,6 @@ function berChart(play, evidence) {
   return html("figure", {},
     html("h4", {}, "Bit error rate along the play"),
     html("div", { class: "chart" }, chart, axis(play.start, play.end)),
-    html("figcaption", {}, caption, to > from ? " The fingerprints show the shaded part." : null),
+    html("figcaption", {}, caption),
   );
 }

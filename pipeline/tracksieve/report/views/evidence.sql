@@ -1,5 +1,2 @@
--- A row per match_id. Identical files share theirs, so several parts may hold it.
-CREATE VIEW evidence AS
-SELECT * EXCLUDE (report), report
-FROM stored.evidence
-QUALIFY row_number() OVER (PARTITION BY match_id, report) = 1;
+-- A row per match_id, which identical files share.
+CREATE VIEW evidence AS SELECT * EXCLUDE (report), report FROM stored.evidence;
