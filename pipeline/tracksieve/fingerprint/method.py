@@ -28,6 +28,7 @@ class PitchGrid:
     bit_factor: float  # the pitch factor that moves every bit by one place
     phases: int  # hypotheses per place; the query holds a wide word for each
     reach: int  # the bits that a wide word has beyond each end of a word
+    headroom: int  # how many of those at the high end lie below the Nyquist limit
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ outlast added sound and so weigh more.
 
 A query has three columns for each word of a frame, and that for each view or phase of the pitch
 grid: the bits, then the high and the low binary digit of each bit's level. Level 3 is the most
-reliable; level 0 says nothing, and is what silence and bands past the Nyquist limit get.
+reliable; a silent word has none above level 1.
 """
 
 import numpy as np

@@ -1,0 +1,124 @@
+"""The join's inner loop: expand a query's words into probes and check the postings they meet."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracksieve.fingerprint.method import Query
+from tracksieve.matching.jit import kernel, popcount, prefetch
+
+MOST_FLIPS = 12
+MOST_EQUAL_HASHES = 16384  # a word that more postings share says nothing about any of them
+HIT_FIELDS = 4  # posting, query frame, hypothesis, agreement in thousandths
+
+Table = NDArray[np.int64]
+
+
+@kernel
+def _word(query: Query, frame: int, column: int, shift: int) -> int:
+    return int(np.int64(query[frame, column]) >> shift & 0xFFFFFFFF)
+
+
+@kernel
+def _expand(keys: Table, word: int, high: int, low: int, key_bits: int, flips: int) -> int:
+    """Fill `keys` with the word's key, then with its weakest bits flipped in every way."""
+    drop = 32 - key_bits
+    keys[0] = word >> drop
+    count = 1
+    for level in (~high & ~low, ~high & low, high & ~low):
+        weak = (level & 0xFFFFFFFF) >> drop
+        while weak and count < 1 << flips:
+            bit = weak & -weak
+            weak ^= bit
+            for probe in range(count):
+                keys[count + probe] = keys[probe] ^ bit
+            count *= 2
+    return count
+
+
+@kernel
+def _bisect(hashes: NDArray[np.uint32], start: int, end: int, value: int) -> int:
+    while start < end:
+        middle = (start + end) // 2
+        if hashes[middle] < value:
+            start = middle + 1
+        else:
+            end = middle
+    return start
+
+
+@kernel
+def look_up(
+    query: Query,
+    frames: tuple[int, int],
+    hypotheses: Table,  # rows of column, shift, flips, least agreement in thousandths
+    taps: Table,  # rows of query frames from the posting, and columns from the hypothesis's
+    key_bits: int,
+    first_key: int,
+    starts: NDArray[np.uint32],  # where each key's postings start, from `first_key` on
+    hashes: NDArray[np.uint32],
+    contexts: NDArray[np.uint64],
+    fullest: int,
+    hits: Table,
+) -> int:
+    """Count the hits of a range of frames, and write to `hits` as many as it holds.
+
+    A posting is a hit if its 96 bits agree well enough with the query's, the query's reliable
+    half counting double. A key with more than `fullest` postings is looked up by the whole hash.
+    """
+    keys = np.empty(1 << MOST_FLIPS, np.int64)
+    spans = np.empty((1 << MOST_FLIPS, 2), np.uint64)
+    found = 0
+    for frame in range(frames[0], frames[1]):
+        for number in range(len(hypotheses)):
+            column, shift = hypotheses[number, 0], hypotheses[number, 1]
+            at, own = frame + taps[0, 0], column + taps[0, 1]
+            word, strong = _word(query, at, own, shift), _word(query, at, own + 1, shift)
+            context = context_strong = 0
+            heard = strong != 0
+            for tap in (1, 2):
+                near, other = frame + taps[tap, 0], column + taps[tap, 1]
+                reliable = _word(query, near, other + 1, shift)
+                context = context << 32 | _word(query, near, other, shift)
+                context_strong = context_strong << 32 | reliable
+                heard &= reliable != 0
+            if not heard:
+                continue
+            weight = 96 + popcount(strong) + popcount(context_strong)
+            most_errors = weight * (1000 - hypotheses[number, 3]) // 2000
+
+            # Each pass asks for the memory that the next reads, so that the misses overlap.
+            low = _word(query, at, own + 2, shift)
+            probes = inside = 0
+            for probe in range(_expand(keys, word, strong, low, key_bits, hypotheses[number, 2])):
+                key = keys[probe] - first_key
+                keys[probes] = key
+                probes += 0 <= key < len(starts) - 1
+            for probe in range(probes):
+                key = keys[probe]
+                start, end = np.int64(starts[key]), np.int64(starts[key + 1])
+                if end - start > fullest:
+                    if key + first_key != word >> (32 - key_bits):
+                        continue
+                    start = _bisect(hashes, start, end, word)
+                    end = _bisect(hashes, start, end, word + 1)
+                    if end - start > MOST_EQUAL_HASHES:
+                        continue
+                prefetch(contexts, start)
+                prefetch(contexts, end - 1)
+                spans[inside, 0], spans[inside, 1] = start, end
+                inside += end > start
+            for span in range(inside):
+                for posting in range(spans[span, 0], spans[span, 1]):
+                    wrong = np.int64(contexts[posting]) ^ context
+                    errors = popcount(wrong) + popcount(wrong & context_strong)
+                    if errors > most_errors:
+                        continue
+                    wrong = np.int64(hashes[posting]) ^ word
+                    errors += popcount(wrong) + popcount(wrong & strong)
+                    if errors > most_errors:
+                        continue
+                    if found < len(hits):
+                        hits[found, 0], hits[found, 1], hits[found, 2] = posting, frame, number
+                        hits[found, 3] = 1000 - 2000 * errors // weight
+                    found += 1
+    return found

@@ -1,0 +1,101 @@
+"""Everything that a search needs to know, worked out once from method, effort and catalogue."""
+
+import math
+from dataclasses import dataclass
+
+from tracksieve.errors import UsageError
+from tracksieve.fingerprint.method import Method, Tuning
+from tracksieve.matching.hypotheses import Hypothesis, list_hypotheses
+
+SMALL_CATALOGUE = 300_000  # postings, about 8 hours: the size at which the efforts are stated
+LONGEST_KEY_BITS = 24  # the directory of keys then takes 64 MB over all slices
+
+# Each e-fold growth of the catalogue asks this much more of a seed and of a play. Both follow the
+# measured tails, so that chance seeds and chance plays per crawled second stay about the same.
+SEED_AGREEMENT_PER_E = 0.026
+SCORE_PER_E = 0.2
+
+
+@dataclass(frozen=True)
+class _Effort:
+    tempo: tuple[float, float]
+    semitones: float
+    key_bits: int  # in a small catalogue; a larger one gets longer keys
+    flips: int  # weak bits tried both ways at the original pitch
+    shifted_flips: int  # the same at every other pitch
+    strictness: float  # added to the agreement that a seed needs
+    least_support: float  # nats that a line of seeds needs to be verified
+    long_shots: int  # recordings of doubtful support that are verified per stretch of query
+
+
+_EFFORTS = {
+    "exact": _Effort((0.95, 1.05), 0, 22, 0, 0, 0.1, 8, 1),
+    "fast": _Effort((0.7, 1.43), 4, 18, 5, 1, 0.05, 9, 1),
+    "normal": _Effort((0.7, 1.43), 4, 17, 7, 2, 0.0, 7, 2),
+    "thorough": _Effort((0.6, 1.65), 8, 16, 8, 4, -0.03, 4, 8),
+}
+EFFORTS = ("fast", "normal", "thorough")  # "exact" is the first pass of `identify`
+
+
+@dataclass(frozen=True)
+class Search:
+    """A planned search. It is small and can be pickled."""
+
+    tuning: Tuning
+    frame_seconds: float
+    min_seconds: float
+    postings: int
+    tempo: tuple[float, float]
+    hypotheses: tuple[Hypothesis, ...]
+    key_bits: int
+    flips: tuple[int, ...]  # per hypothesis
+    seed_agreement: tuple[float, ...]  # per hypothesis
+    least_support: float
+    long_shots: int
+    min_score: float
+    fixed_score: bool  # the user chose `min_score`, so it holds for plays of every length
+
+    @property
+    def step_seconds(self) -> float:
+        """From one frame of a query to the next."""
+        return self.frame_seconds * self.tuning.query_step
+
+    def frames(self, seconds: float) -> int:
+        """The number of query frames in `seconds`, and at least one."""
+        return max(1, round(seconds / self.step_seconds))
+
+
+def plan_search(
+    method: Method, effort: str, postings: int, min_score: float | None = None
+) -> Search:
+    """Plan the search of a catalogue that has `postings` postings."""
+    if effort not in _EFFORTS:
+        raise UsageError(f"{effort!r} is not an effort; choose one of {', '.join(EFFORTS)}")
+    if min_score is not None and not 0 < min_score < math.inf:
+        raise UsageError(f"the least score must be a positive number, not {min_score}")
+    chosen, tuning = _EFFORTS[effort], method.tuning
+    growth = math.log(max(postings / SMALL_CATALOGUE, 1))
+    key_bits = min(chosen.key_bits + round(growth / math.log(2)), LONGEST_KEY_BITS)
+    # A longer key is met less often, which more flips make up for in part.
+    extra_flips = (key_bits - chosen.key_bits) // 3 if chosen.flips else 0
+    hypotheses = list_hypotheses(method, chosen.semitones)
+    shifted = [hypothesis.tempo != 1 for hypothesis in hypotheses]
+    agreement = tuning.seed_agreement + chosen.strictness + SEED_AGREEMENT_PER_E * growth
+    return Search(
+        tuning=tuning,
+        frame_seconds=method.frame_seconds,
+        min_seconds=method.min_seconds,
+        postings=postings,
+        tempo=(
+            max(chosen.tempo[0], tuning.tempo_range[0]),
+            min(chosen.tempo[1], tuning.tempo_range[1]),
+        ),
+        hypotheses=hypotheses,
+        key_bits=key_bits,
+        flips=tuple((chosen.shifted_flips if s else chosen.flips) + extra_flips for s in shifted),
+        seed_agreement=tuple(agreement + 0.06 * s for s in shifted),
+        least_support=chosen.least_support,
+        long_shots=chosen.long_shots,
+        min_score=tuning.min_score + SCORE_PER_E * growth if min_score is None else min_score,
+        fixed_score=min_score is not None,
+    )

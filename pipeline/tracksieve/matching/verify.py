@@ -1,0 +1,89 @@
+"""Turn one recording's seeds into plays."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from tracksieve.fingerprint.method import Query, Reference
+from tracksieve.fingerprint.packing import DISTINCTIVE, SILENT
+from tracksieve.matching.lines import Line, follow, make_pair, trace
+from tracksieve.matching.places import chain, share_out
+from tracksieve.matching.plays import Play, make_play
+from tracksieve.matching.scoring import LEAST_SHARE, align, judge
+from tracksieve.matching.search import Search
+from tracksieve.matching.seeds import Seeds
+from tracksieve.matching.tracing import Pair
+
+__all__ = ["Play", "find_plays"]
+
+MOST_TRIES = 5  # lines followed through any one moment of a query
+TRY_SECONDS = 2.0  # a line uses up a try this far beyond its ends
+ON_LINE_SECONDS = 0.05  # a seed this close to a line has nothing new to say
+LOCAL_SECONDS = 1.0  # over which a line's agreement is compared with a seed's, and edges are set
+
+
+def find_plays(query: Query, reference: Reference, seeds: Seeds, search: Search) -> list[Play]:
+    """The plays of one recording, in order. `seeds` are its own, as `choose` returned them."""
+    pair = make_pair(query, reference, search)
+    lines = list(_promising_lines(pair, seeds, search))
+    plays = []
+    for run in chain(share_out(pair, lines, search), search):
+        run[0] = _sharpen(pair, run[0], -1, search)
+        run[-1] = _sharpen(pair, run[-1], 1, search)
+        aligned = align(pair, run)
+        verdict = judge(aligned, search)
+        if verdict.accepted:
+            plays.append(make_play(pair, run, aligned, verdict, search))
+    return plays
+
+
+def _promising_lines(pair: Pair, seeds: Seeds, search: Search) -> Iterator[Line]:
+    """Follow the seeds, best first, skipping those that a line has already answered."""
+    seeds = seeds[np.argsort(seeds["query_frame"], kind="stable")]
+    frames, places = seeds["query_frame"].astype(np.int64), seeds["ref_frame"]
+    tries = np.zeros(len(seeds), np.int64)
+    margin, local = search.frames(TRY_SECONDS), search.frames(LOCAL_SECONDS)
+    near = max(ON_LINE_SECONDS / search.frame_seconds, 1.5)
+    for seed in np.lexsort((-seeds["agreement"].astype(np.int64), -seeds["support"])).tolist():
+        if tries[seed] >= MOST_TRIES:
+            continue
+        hypothesis = int(seeds["hypothesis"][seed])
+        line = follow(pair, int(frames[seed]), int(places[seed]), hypothesis, search)
+        around = slice(*np.searchsorted(frames, (line.start - margin, line.end + margin)))
+        apart = np.abs(line.origin + line.slope * frames[around] - places[around])
+        tries[around] += np.where(apart <= near, MOST_TRIES, 1)
+        agreements, kinds = trace(pair, line)
+        if not _may_pass(agreements[kinds >= DISTINCTIVE], pair, search):
+            continue
+        inside = slice(*np.searchsorted(frames, (line.start + local, line.end - local)))
+        smooth = np.convolve(agreements, np.full(local, 1000 / local), "same")
+        beaten = smooth[frames[inside] - line.start] >= seeds["agreement"][inside]
+        tries[inside] += MOST_TRIES * beaten
+        yield line
+
+
+def _may_pass(agreements: np.ndarray, pair: Pair, search: Search) -> bool:
+    """Whether a line would reach the least score if all its bits were independent."""
+    if len(agreements) * search.step_seconds < LEAST_SHARE * search.min_seconds:
+        return False
+    bits = 32 * pair[1].shape[1]
+    best_case = agreements.sum() * np.sqrt(bits / len(agreements))
+    return search.tuning.judge is not None or bool(best_case >= search.min_score)
+
+
+def _sharpen(pair: Pair, line: Line, side: int, search: Search) -> Line:
+    """Move the start (side -1) or end (side 1) in to where the agreement has half its level."""
+    local = search.frames(LOCAL_SECONDS)
+    if line.end - line.start < 3 * local:
+        return line
+    if side < 0:
+        agreements, kinds = trace(pair, replace(line, end=line.start + 3 * local))
+    else:
+        agreements, kinds = trace(pair, replace(line, start=line.end - 3 * local))
+        agreements, kinds = agreements[::-1], kinds[::-1]
+    heard = kinds > SILENT
+    level = agreements[local:].sum() / max(heard[local:].sum(), 1)
+    lost = np.cumsum((agreements[:local] - level / 2) * heard[:local])
+    cut = int(np.argmin(lost)) + 1 if lost.min() < 0 else 0
+    return replace(line, start=line.start + cut) if side < 0 else replace(line, end=line.end - cut)
