@@ -156,7 +156,7 @@ def write_hostile(url):
         tags = {"tag_title": text, "tag_artist": text, "sha256": text, "detail": text}
         files += [
             file(text, "partial", member=text, **tags),
-            file(text, "failed", detail=f"!{text}"),
+            file(text, "failed", detail=f"!{text}", **{text: text}),
         ]
         tracks.append(track(text, uri=text, **dict.fromkeys(schemas.METADATA, text)))
     catalogue = dict.fromkeys(("url", "method", "method_version"), HOSTILE[0]) | {"snapshot": 1}

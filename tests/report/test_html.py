@@ -42,6 +42,12 @@ def test_totals_count_members_instead_of_their_archive(report, tmp_path):
     assert "4 tracks found in 5 of 9 files" in Page(report, tmp_path).text
 
 
+def test_a_member_carries_the_manifests_columns_of_its_archive(made, tmp_path):
+    files = [file("/a.zip", archive=True, page_url="https://a.example/", note=None)]
+    page = Page(made([play("/a.zip", "t", 0, 9, member="1.mp3")], files), tmp_path)
+    assert page.data["files"][0]["manifest"] == [["page_url", "https://a.example/"]]
+
+
 def test_hostile_names_add_no_element_and_arrive_unchanged(tmp_path):
     page = Page(open_report(write_hostile(tmp_path / "report")), tmp_path)
     assert [tag for tag, _ in page.tags if tag in ("script", "img")] == ["script", "script"]

@@ -58,6 +58,7 @@ def test_the_table_can_be_searched_filtered_and_sorted(browser, visit, report):
     assert names(browser) == ["aurora.mp3", "promo.mp3", "show.mp3", "x.mp3", "vlog.mp4"]
     assert search(browser, "BJORK files.example") == ["show.mp3"]
     assert search(browser, "QZ0002600003") == ["show.mp3"]
+    assert search(browser, "a.html") == ["aurora.mp3"]
     assert search(browser, "no such thing") == []
     assert find(browser, "#nothing").is_displayed()
     search(browser, "")

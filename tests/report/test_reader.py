@@ -1,11 +1,13 @@
 import json
 import os
 import shutil
+import sys
 import tempfile
 
 import pytest
 
 from tests.report.made_up import play, rows, track, write_night, write_report
+from tests.servers import free_port, is_listening, running, wait_until
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.report.database import VIEWS
 from tracksieve.report.reader import open_report
@@ -109,6 +111,19 @@ def test_a_lost_part_is_not_passed_over_in_silence(copy, caplog):
     open_report(copy).write_html(copy / "page.html")
     assert "has 4 of the 7 rows" in caplog.text
     assert "has 4 of the 7 rows" in (copy / "page.html").read_text()
+
+
+def test_a_missing_table_is_an_error_and_not_an_empty_answer(copy):
+    shutil.rmtree(copy / "matches")
+    with pytest.raises(TracksieveError, match="matches is missing or cannot be listed"):
+        open_report(copy)
+
+
+def test_a_report_is_read_from_a_web_server(night, report):
+    port = free_port()
+    with running(sys.executable, "-m", "http.server", "-b", "127.0.0.1", port, cwd=night.parent):
+        wait_until(lambda: is_listening(port), "the web server")
+        assert open_report(f"http://127.0.0.1:{port}/night").top_tracks == report.top_tracks
 
 
 def test_a_damaged_part_is_named_by_its_own_url(copy):

@@ -148,6 +148,10 @@ class Database:
                     f"FROM (SELECT {_literal(url)} AS report, * "
                     f"FROM read_parquet({pattern}, hive_partitioning = false))"
                 )
+            elif self.runs[url]["counts"].get(table):
+                raise TracksieveError(
+                    f"{url}/{table} is missing or cannot be listed; copy the whole report here"
+                )
         union = " UNION ALL BY NAME ".join(sources)
         self._connection.execute(f"CREATE OR REPLACE VIEW stored.{table} AS {union}")
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from tracksieve.errors import UsageError
 from tracksieve.report.database import Database, read_resource
+from tracksieve.store.schemas import FILES
 
 Row = dict[str, Any]
 
@@ -20,6 +21,8 @@ MAX_EVIDENCE = 2_000
 
 _CAUSES = 30
 _FILES_PER_CAUSE = 100
+# Enough for a URL. A manifest may also carry whole descriptions.
+_MANIFEST_LETTERS = 300
 # About one for every other pixel of the chart.
 _BER_POINTS = 300
 # Control characters, and the marks that reorder text, with which a name could pose as another.
@@ -68,6 +71,7 @@ def table(database: Database, first: list[str]) -> Row:
         file = files.setdefault(play["place"], play["file"] | {"plays": []})
         track = tracks.setdefault(tuple(play["track"].items()), len(tracks))
         file["plays"].append(play["play"] | {"track": track})
+    _add_manifest_columns(database, list(files.values()))
     # Every file's leading plays come before any file's others.
     plays.sort(key=lambda play: play["nth"] // 10)
     wanted = list(dict.fromkeys(play["play"]["id"] for play in plays))[:MAX_EVIDENCE]
@@ -80,6 +84,25 @@ def table(database: Database, first: list[str]) -> Row:
 
 def _rows(database: Database, name: str, **variables: object) -> list[Row]:
     return database.rows(read_resource(f"page/{name}.sql"), **variables)
+
+
+def _add_manifest_columns(database: Database, files: list[Row]) -> None:
+    """What the crawl knew of each input, such as the page that linked to it."""
+    columns = database.stream("FROM files LIMIT 0", {}).read_all().schema.names
+    names = [name for name in columns if name not in (*FILES.names, "report")]
+    if not names or not files:
+        return
+    query = "FROM files WHERE member IS NULL AND uri IN (SELECT unnest(getvariable('uris')))"
+    inputs = {row["uri"]: row for row in database.rows(query, uris=[f["uri"] for f in files])}
+    for file in files:
+        row = inputs.get(file["uri"], {})
+        file["manifest"] = [
+            [name, _shortened(str(row[name]))] for name in names if row.get(name) is not None
+        ]
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _MANIFEST_LETTERS else f"{text[:_MANIFEST_LETTERS]}…"
 
 
 def _evidence(database: Database, match_ids: list[str]) -> dict[str, Row]:

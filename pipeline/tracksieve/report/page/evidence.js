@@ -27,6 +27,7 @@ function factsOf(file, play) {
     ["Match ID", code(play.id)],
     ["To listen", code(listen)],
     ["File's tags", file.tags],
+    ...(file.manifest ?? []),
   ];
   const known = facts.filter(([, value]) => value);
   return html("dl", { class: "facts" },

@@ -54,7 +54,10 @@ function playText({ id, track }) {
 }
 
 function fileText(file) {
-  file.text ??= `${folded(joined(file.url, file.tags))} ${file.plays.map(playText).join(" ")}`;
+  file.text ??= joined(
+    folded(joined(file.url, file.tags, ...(file.manifest ?? []).map(([, value]) => value))),
+    file.plays.map(playText).join(" "),
+  );
   return file.text;
 }
 
