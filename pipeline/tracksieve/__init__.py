@@ -12,17 +12,17 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from tracksieve.audio.limits import Limits as Limits
     from tracksieve.comparison.compare import compare as compare
-    from tracksieve.comparison.fingerprints import Fingerprint as Fingerprint
     from tracksieve.comparison.fingerprints import fingerprint_file as fingerprint_file
     from tracksieve.comparison.result import Comparison as Comparison
+    from tracksieve.comparison.saved import Fingerprint as Fingerprint
     from tracksieve.demo.run import run_demo as run_demo
     from tracksieve.errors import TracksieveError as TracksieveError
     from tracksieve.errors import UsageError as UsageError
     from tracksieve.report.reader import Report as Report
     from tracksieve.report.reader import open_report as open_report
     from tracksieve.stages.catalogue import Catalogue as Catalogue
-    from tracksieve.stages.ingest import IngestSummary as IngestSummary
     from tracksieve.stages.ingest import ingest as ingest
+    from tracksieve.stages.ingest_job import IngestSummary as IngestSummary
     from tracksieve.stages.reporting import ScanSummary as ScanSummary
     from tracksieve.stages.runner import Progress as Progress
     from tracksieve.stages.scan import scan as scan
@@ -32,8 +32,8 @@ _HOMES = {
     "Catalogue": "stages.catalogue",
     "Comparison": "comparison.result",
     "Config": "store.config",
-    "Fingerprint": "comparison.fingerprints",
-    "IngestSummary": "stages.ingest",
+    "Fingerprint": "comparison.saved",
+    "IngestSummary": "stages.ingest_job",
     "Limits": "audio.limits",
     "Progress": "stages.runner",
     "Report": "report.reader",

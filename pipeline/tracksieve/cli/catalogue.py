@@ -129,7 +129,7 @@ def verify(
     if not summary.ok:
         warn(
             f"error: {summary.catalogue} has {counted(len(summary.problems), 'damaged file')}, "
-            f"first {summary.problems[0].file}; restore from a backup, or ingest into a new catalogue"
+            f"first {summary.problems[0].file}; restore from a backup or ingest anew"
         )
         raise typer.Exit(1)
 

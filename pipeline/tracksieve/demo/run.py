@@ -11,7 +11,8 @@ from tracksieve.demo import material
 from tracksieve.errors import UsageError
 from tracksieve.report.reader import open_report
 from tracksieve.stages.cluster import start_local
-from tracksieve.stages.ingest import IngestSummary, ingest
+from tracksieve.stages.ingest import ingest
+from tracksieve.stages.ingest_job import IngestSummary
 from tracksieve.stages.reporting import ScanSummary
 from tracksieve.stages.runner import OnProgress
 from tracksieve.stages.scan import scan

@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 
 from tracksieve.errors import UsageError
 from tracksieve.stages import compact, duplicates, identify
-from tracksieve.stages.ingest import explaining_races
 from tracksieve.stages.reporting import ReportJob, ScanSummary
 from tracksieve.stages.runner import OnProgress, Runner
 from tracksieve.stages.scan import search_settings
@@ -69,7 +68,7 @@ class Catalogue:
         """The size of a snapshot, and the history of those that are retained."""
         root = self._root
         state = catalogue.open_snapshot(root, snapshot)
-        with explaining_races(root):
+        with catalogue.explaining_races(root):
             every = ahead(
                 lambda n: catalogue.read_snapshot(root, n), catalogue.snapshot_numbers(root)
             )
@@ -90,7 +89,7 @@ class Catalogue:
 
     def tracks(self, *, snapshot: int | None = None) -> pa.Table:
         """A row for each file that holds a track."""
-        with explaining_races(self._root):
+        with catalogue.explaining_races(self._root):
             state = catalogue.read_state(self._root, catalogue.open_snapshot(self._root, snapshot))
         order = [("track_id", "ascending"), ("uri", "ascending")]
         return columns.conform(state.tracks, TRACKS).sort_by(order)
@@ -113,7 +112,7 @@ class Catalogue:
             removed.append((state.tracks.filter(chosen), state.tracks.filter(~chosen)))
             return catalogue.State(removed[-1][1], state.segments)
 
-        with explaining_races(root):
+        with catalogue.explaining_races(root):
             method = catalogue.method_of(root, catalogue.open_snapshot(root))
             after, _ = catalogue.commit(root, "remove", method, change)
         gone, left = removed[-1]
@@ -139,7 +138,7 @@ class Catalogue:
         self, *, retention: timedelta = upkeep.RETENTION, dry_run: bool = False
     ) -> upkeep.VacuumSummary:
         """Delete what no snapshot of the retention period needs."""
-        with explaining_races(self._root):
+        with catalogue.explaining_races(self._root):
             return upkeep.vacuum(self._root, retention, dry_run)
 
     def verify(self, *, snapshot: int | None = None, quick: bool = False) -> upkeep.VerifySummary:
@@ -160,7 +159,7 @@ class Catalogue:
         progress: OnProgress | None = None,
     ) -> ScanSummary:
         """Write a report of the tracks that share audio, each pair once, without decoding."""
-        settings = {"sources": [], "manifest": None} | search_settings(effort, min_score)
+        settings = search_settings(effort, min_score) | {"sources": [], "manifest": None}
         report = self._config.storage.at(out)
         with Runner(self._config, client, workers, memory_limit, scheduler, progress) as runner:
             job = ReportJob(runner, report, self._root, "duplicates", settings, snapshot)
@@ -176,7 +175,7 @@ class Catalogue:
     ) -> pa.Table:
         """The plays in one file, with their tracks' titles and owners. Needs no cluster."""
         settings, place = search_settings(effort, min_score), self._config.storage.at(file)
-        with explaining_races(self._root):
+        with catalogue.explaining_races(self._root):
             return identify.identify(place, self._root, snapshot, settings, self._config)
 
     def _named(self, tracks: pa.Table, names: list[str]) -> columns.Mask:

@@ -69,9 +69,10 @@ def departed(
     if sources.manifest:
         listed = columns.among(ledger["manifest"], [sources.manifest.url])
         ours |= columns.among(known, ledger["uri"].filter(listed))
-    for unlisted in inputs["uri"].filter(columns.present(inputs["problem"])).to_pylist():
-        if not sources.manifest:  # it may be a folder that could not be listed
-            ours &= ~listing.is_within(known, unlisted)
+    # A folder that could not be listed, or a link to one, has not lost its files.
+    unlisted = columns.present(inputs["problem"]) & ~columns.present(inputs["_row"])
+    for uri in inputs["uri"].filter(unlisted).to_pylist():
+        ours &= ~listing.is_within(known, uri)
     gone = known.filter(ours & ~columns.among(known, inputs["uri"]))
     held = int(columns.among(tracks["uri"], known.filter(ours)).sum())
     lost = int(columns.among(tracks["uri"], gone).sum())

@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 from tracksieve.errors import TracksieveError
 from tracksieve.stages import plan
 from tracksieve.stages.indexing import Share, build_segment
-from tracksieve.stages.ingest import clear_work, explaining_races
 from tracksieve.stages.runner import Runner, Task
 from tracksieve.store import catalogue, columns, documents, frames, parquet
 from tracksieve.store.documents import Document
@@ -49,18 +48,19 @@ def compact(runner: Runner, root: Location, only_if_due: bool) -> CompactSummary
     chosen = [s for s in before.segments if s in worn or s.seconds < SETTLED_SECONDS]
     dropped = sum(dead[segment.id] for segment in chosen)
     if not (worn or len(chosen) >= DUE_SEGMENTS if only_if_due else dropped or len(chosen) > 1):
-        return CompactSummary(root.url, before.number, False, *[len(before.segments)] * 2, 0)
+        count = len(before.segments)
+        return CompactSummary(root.url, before.number, False, count, count, 0)
     live = live.filter(columns.among(live["segment"], [segment.id for segment in chosen]))
     name = documents.digest(before.tracks_file.sha256, before.created_at)
-    with explaining_races(root):
+    with catalogue.explaining_races(root):
         try:
             segment = _rewrite(runner, root, before, name, live)
             change = partial(_move, root, live, chosen, segment)
             after, committed = catalogue.commit(root, "compact", method, change)
         except FileNotFoundError:  # receipts that name missing files are of no use to a retry
-            clear_work(root, f"work/{name}")
+            catalogue.clear_work(root, f"work/{name}")
             raise
-    clear_work(root, f"work/{name}")
+    catalogue.clear_work(root, f"work/{name}")
     sizes = len(before.segments), len(after.segments)
     return CompactSummary(root.url, after.number, committed, *sizes, dropped)
 

@@ -1,7 +1,7 @@
 """A batch's output: ledger rows and their fingerprints, in parts of bounded size."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -90,15 +90,11 @@ class PartWriter:
         return {"parts": list(map(asdict, self._parts)), "statuses": dict(self._statuses)}
 
     def _flush(self) -> None:
-        heard, stored = together(self._write_heard, self._write_frames)
-        assert heard is not None
-        found = stored and FramesFile(
-            **asdict(stored), recordings=len(self._recordings), seconds=self._seconds
-        )
-        self._parts.append(Part(f"{self._batch:05d}-{len(self._parts):03d}", heard, found))
+        writes: list[Callable[[], Any]] = [self._write_heard, self._write_frames]
+        self._parts.append(Part(f"{self._batch:05d}-{len(self._parts):03d}", *together(*writes)))
         self._rows, self._recordings, self._held_bytes, self._seconds = [], [], 0, 0.0
 
-    def _write_heard(self) -> StoredFile | None:
+    def _write_heard(self) -> StoredFile:
         names = [name for name in self._rows[0] if name not in HEARD.names]
         heard = columns.put(
             columns.from_rows(self._rows, HEARD),
@@ -110,7 +106,9 @@ class PartWriter:
                 heard = heard.append_column(name, carried[name])
         return parquet.store(self._to.root, f"{self._to.work}/heard", parquet.encode(heard))
 
-    def _write_frames(self) -> StoredFile | None:
+    def _write_frames(self) -> FramesFile | None:
         if not self._recordings:
             return None
-        return parquet.store(self._to.root, self._to.fingerprints, frames.encode(self._recordings))
+        data = frames.encode(self._recordings)
+        stored = asdict(parquet.store(self._to.root, self._to.fingerprints, data))
+        return FramesFile(**stored, recordings=len(self._recordings), seconds=self._seconds)

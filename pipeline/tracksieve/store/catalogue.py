@@ -3,7 +3,8 @@
 import random
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -13,6 +14,7 @@ from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.fingerprint.method import Method
 from tracksieve.fingerprint.registry import get_method
 from tracksieve.store import columns, documents, parquet
+from tracksieve.store.ahead import ahead
 from tracksieve.store.schemas import CATALOGUE_FORMAT, CATALOGUE_TRACKS
 from tracksieve.store.snapshot import Segment, Snapshot
 from tracksieve.store.storage import Location
@@ -102,7 +104,8 @@ def method_of(root: Location, snapshot: Snapshot) -> Method:
 def read_state(root: Location, snapshot: Snapshot | None) -> State:
     if snapshot is None:
         return State(CATALOGUE_TRACKS.empty_table(), ())
-    return State(parquet.read(root / snapshot.tracks_file.path), snapshot.segments)
+    tracks = parquet.read(root / snapshot.tracks_file.path).replace_schema_metadata()
+    return State(tracks, snapshot.segments)
 
 
 def commit(
@@ -129,6 +132,23 @@ def commit(
     raise TracksieveError(f"other jobs keep changing {root}; retry the same command")
 
 
+@contextmanager
+def explaining_races(root: Location) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError as error:
+        raise TracksieveError(
+            f"{error.filename} is missing. If another job was changing {root}, retry the same "
+            "command; otherwise run tracksieve catalogue verify"
+        ) from error
+
+
+def clear_work(root: Location, work: str) -> None:
+    """Delete a finished job's own folder."""
+    list(ahead(Location.delete, (root / work).list()))
+    (root / work).remove_empty_folders()
+
+
 def _tidy(state: State) -> State:
     """Tracks in their stored order, and only the segments that they use."""
     order = [(name, "ascending") for name in ("sha256", "track_id", "uri", "member")]
@@ -151,11 +171,13 @@ def _check_files(root: Location, segments: Sequence[Segment]) -> None:
 def _describe(
     root: Location, state: State, number: int, operation: str, method: Method
 ) -> Snapshot:
-    data = parquet.encode(state.tracks, row_group_size=TRACK_GROUP_ROWS)
+    # Stamped, so that it never takes the name of an old file that a vacuum is about to delete.
+    stamped = state.tracks.replace_schema_metadata({"created_at": (now := documents.now())})
+    data = parquet.encode(stamped, row_group_size=TRACK_GROUP_ROWS)
     distinct = state.tracks["duration"].filter(columns.is_first(state.tracks["track_id"]))
     return Snapshot(
         number=number,
-        created_at=documents.now(),
+        created_at=now,
         operation=operation,
         method=method.name,
         method_version=method.version,
