@@ -1,0 +1,99 @@
+"""Where two fingerprints agree, frame by frame.
+
+A scan's play runs through a damaged passage. Here it is cut at each one.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracksieve.fingerprint.method import Query, Reference
+from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK, PLANES
+from tracksieve.matching.lines import Line
+from tracksieve.matching.places import best_owners
+from tracksieve.matching.search import Search
+
+Words = NDArray[np.uint32]
+
+# A frame differs if its BER passes twice the play's median by this much, or is halfway to chance.
+DAMAGE_BER = 0.15
+# A difference must amount to this many seconds of excess BER. Half a second of other sound does.
+DAMAGE_SECONDS = 0.08
+EDGE_SECONDS = 2.0  # a line may take this much from its neighbour
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """Both sides' words for a run of B's frames, shape (frames, words_per_frame)."""
+
+    a_words: Words
+    b_words: Words
+    ber: NDArray[np.float64]  # NaN where both sides hold only silence, tones or noise
+
+
+@dataclass(frozen=True)
+class Sides:
+    """A's stored words, and B as a query. B's own marks say where it holds plain sound."""
+
+    a: Reference
+    b: Reference
+    query: Query
+    search: Search
+
+    def within_a(self, line: Line, start: int, end: int) -> Line:
+        """The line over those frames from `start` to `end` at which both files exist."""
+        first = np.ceil((-0.5 - line.origin) / line.slope)
+        stop = np.ceil((len(self.a.marks) - 0.5 - line.origin) / line.slope)
+        return replace(
+            line, start=int(max(start, first, 0)), end=int(min(end, stop, len(self.query)))
+        )
+
+    def overlay(self, line: Line) -> Overlay:
+        frames = np.arange(line.start, line.end)
+        in_a = np.floor(line.origin + line.slope * frames + 0.5).astype(np.intp)
+        in_a = in_a.clip(0, len(self.a.marks) - 1)
+        in_b = np.minimum(frames * self.search.tuning.query_step, len(self.b.marks) - 1)
+        view = self.search.hypotheses[line.hypothesis]
+        columns = view.column + PLANES * np.arange(self.a.words.shape[1])
+        b_words = (self.query[frames[:, None], columns] >> view.shift & view.mask).astype(np.uint32)
+        a_words = self.a.words[in_a] & view.mask
+        errors = np.bitwise_count(a_words ^ b_words).mean(axis=1) / view.mask.bit_count()
+        kinds = np.maximum(self.a.marks[in_a] & KIND_MASK, self.b.marks[in_b] & KIND_MASK)
+        return Overlay(a_words, b_words, np.where(kinds >= DISTINCTIVE, errors, np.nan))
+
+    def ber(self, *lines: Line) -> float | None:
+        rates = np.concatenate([self.overlay(line).ber for line in lines])
+        return None if np.isnan(rates).all() else float(np.nanmean(rates))
+
+
+def agreeing(sides: Sides, lines: list[Line]) -> list[Line]:
+    """The passages that agree, along the lines of the plays and as far beyond as they hold."""
+    edge = sides.search.frames(EDGE_SECONDS)
+    starts = [0, *(line.end - edge for line in lines[:-1])]
+    ends = [*(line.start + edge for line in lines[1:]), len(sides.query)]
+    reaches = []
+    for line, start, end in zip(lines, starts, ends, strict=True):
+        own = sides.overlay(line).ber
+        if np.isnan(own).all():
+            continue
+        usual = float(np.nanmedian(own))
+        limit = min(2 * usual + DAMAGE_BER, (usual + 0.5) / 2)
+        reach = sides.within_a(line, start, end)
+        # Silence on both sides is agreement, but too faint to carry a passage over a difference.
+        reaches.append((reach, np.nan_to_num(limit - sides.overlay(reach).ber, nan=1e-6)))
+    reaches.sort(key=lambda reach: reach[0].start)
+    gains = [gain for _, gain in reaches]
+    owners = best_owners(
+        np.concatenate(gains),
+        np.array([reach.start for reach, _ in reaches]),
+        np.cumsum([0, *map(len, gains)]),
+        DAMAGE_SECONDS / sides.search.step_seconds,
+    )
+    edges = np.flatnonzero(np.diff(owners, prepend=-1, append=-1)).tolist()
+    first = reaches[0][0].start
+    return [
+        replace(reaches[owners[start]][0], start=first + start, end=first + end)
+        for start, end in zip(edges[:-1], edges[1:], strict=True)
+        if owners[start] >= 0
+    ] or lines

@@ -1,0 +1,143 @@
+"""Whether one recording is a copy of another, found and judged as a scan would."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tracksieve.comparison import timeline
+from tracksieve.comparison.passages import Sides, agreeing
+from tracksieve.comparison.result import Comparison, Span, Stretch
+from tracksieve.comparison.timeline import Blur, Passage
+from tracksieve.fingerprint.method import Method, Query, Reference
+from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK
+from tracksieve.matching.candidates import choose
+from tracksieve.matching.lines import Line
+from tracksieve.matching.postings import make_postings
+from tracksieve.matching.search import Search, plan_search
+from tracksieve.matching.seeds import build_index, find_seeds
+from tracksieve.matching.verify import find_plays
+
+EFFORT = "thorough"  # against one recording it costs little
+IN_STEP_SECONDS = 0.06  # a shorter cut or insertion is taken for drift
+
+
+@dataclass(frozen=True)
+class WordAlignment:
+    sides: Sides
+    lines: list[Line]  # of the plays, in B's order; without a match, the one from start to start
+
+
+def compare_recordings(
+    a: Reference, b: Reference, query: Query, method: Method, seconds: Span
+) -> tuple[Comparison, WordAlignment]:
+    """`query` is B too, and `seconds` holds the two recordings' lengths."""
+    hashes, contexts, frames = make_postings(a, method)
+    search = plan_search(method, EFFORT, len(hashes))
+    order = np.argsort(hashes, kind="stable")
+    index = build_index(
+        hashes[order], contexts[order], np.zeros_like(frames), frames[order], search
+    )
+    seeds = choose(find_seeds(index, query, search), query, search)
+    plays = find_plays(query, a, seeds, search) if len(seeds) else []
+    sides = Sides(a, b, query, search)
+    if not plays:
+        return _side_by_side(sides, method, seconds)
+
+    lines = [line for play in plays for line in play.lines]
+    found = agreeing(sides, lines)
+    passages = [_passage(line, search) for line in found]
+    stretches, overhangs = timeline.lay_out(passages, seconds, _blur(search))
+    stretches = [_with_ber(stretch, sides, found) for stretch in stretches]
+    ber = _overall_ber(stretches)
+    longest = max(plays, key=lambda play: play.query_end - play.query_start)
+    comparison = Comparison(
+        method.name,
+        True,
+        round(1 - ber, 4),
+        *seconds,
+        ber=round(ber, 4),
+        score=round(max(play.score for play in plays), 1),
+        offset=round(plays[0].ref_start - plays[0].tempo * plays[0].query_start, 3) + 0.0,
+        tempo=round(longest.tempo, 4),
+        pitch=longest.pitch and round(longest.pitch, 4),
+        shared=tuple(stretch for stretch in stretches if stretch.kind == "same"),
+        differences=tuple(stretch for stretch in stretches if stretch.kind != "same"),
+        overhangs=tuple(overhangs),
+    )
+    return comparison, WordAlignment(sides, lines)
+
+
+def frame_time(frame: float, search: Search) -> float:
+    """The moment in B that a frame of its query stands for."""
+    return frame * search.step_seconds + search.tuning.centre
+
+
+def _side_by_side(sides: Sides, method: Method, seconds: Span) -> tuple[Comparison, WordAlignment]:
+    search = sides.search
+    plain = min(
+        range(len(search.hypotheses)),
+        key=lambda at: (abs(search.hypotheses[at].tempo - 1), search.hypotheses[at].delay_seconds),
+    )
+    line = Line(plain, 0.0, float(search.tuning.query_step), 0, 0)
+    line = sides.within_a(line, 0, len(sides.query))
+    ber = sides.ber(line)
+    ber = 0.5 if ber is None else ber
+    bare = [
+        name
+        for name, side in (("A", sides.a), ("B", sides.b))
+        if not (side.marks & KIND_MASK >= DISTINCTIVE).any()
+    ]
+    note = f"only tones, clicks or noise in {' and '.join(bare)}, which prove nothing"
+    comparison = Comparison(
+        method.name, False, round(1 - ber, 4), *seconds, round(ber, 4), note=note if bare else None
+    )
+    return comparison, WordAlignment(sides, [line])
+
+
+def _passage(line: Line, search: Search) -> Passage:
+    delay = search.hypotheses[line.hypothesis].delay_seconds
+    start, end = (frame_time(frame - 0.5, search) + delay for frame in (line.start, line.end))
+    tempo = line.slope / search.tuning.query_step
+    a_start = line.ref_frame(line.start - 0.5) * search.frame_seconds + search.tuning.centre
+    return Passage(start, end, a_start - tempo * start, tempo)
+
+
+def _blur(search: Search) -> Blur:
+    centre = search.tuning.centre
+    step = max(IN_STEP_SECONDS, 1.5 * search.step_seconds)
+    return Blur(search.tuning.window_seconds - centre, centre, step)
+
+
+def _with_ber(stretch: Stretch, sides: Sides, found: list[Line]) -> Stretch:
+    """The stretch with its BER, if it runs in step in both files."""
+    search = sides.search
+    start, end = (
+        round((time - search.tuning.centre) / search.step_seconds + 0.5)
+        for time in (stretch.b_start, stretch.b_end)
+    )
+    if stretch.kind == "same":
+        lines = [line for line in found if start <= (line.start + line.end) / 2 <= end]
+    elif stretch.kind == "changed":
+        nearest = min(found, key=lambda line: min(abs(line.end - start), abs(line.start - end)))
+        passage = _passage(nearest, search)
+        apart = (
+            passage.in_a(stretch.b_start) - stretch.a_start,
+            passage.in_a(stretch.b_end) - stretch.a_end,
+        )
+        in_step = max(map(abs, apart)) <= 2 * _blur(search).step
+        lines = [sides.within_a(nearest, start, end)] if in_step else []
+    else:
+        lines = []
+    ber = sides.ber(*lines) if lines else None
+    return replace(stretch, ber=None if ber is None else round(ber, 4))
+
+
+def _overall_ber(stretches: list[Stretch]) -> float:
+    """From the first shared moment to the last, damage included."""
+    same = [at for at, stretch in enumerate(stretches) if stretch.kind == "same"]
+    rated = [
+        (stretch.ber, stretch.b_end - stretch.b_start)
+        for stretch in stretches[same[0] : same[-1] + 1]
+        if stretch.ber is not None
+    ]
+    return sum(ber * length for ber, length in rated) / sum(length for _, length in rated)
