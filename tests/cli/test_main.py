@@ -3,6 +3,7 @@ import os
 import pty
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -92,9 +93,9 @@ def test_a_terminal_gets_progress_bars(home, tmp_path):
     with subprocess.Popen(command, cwd=home, env=env, stdout=theirs, stderr=theirs) as process:
         os.close(theirs)
         shown = b""
-        with open(ours, "rb", buffering=0) as terminal, pytest.raises(OSError, match="Errno 5"):
-            while True:
-                shown += terminal.read(4096)
+        with open(ours, "rb", buffering=0) as terminal, suppress(OSError):  # the end, on Linux
+            while piece := terminal.read(4096):
+                shown += piece
     assert process.returncode == 0
     for expected in ("━", "2/2 files", "x real time", "Found 1 play of 1 track in 1 file."):
         assert expected in shown.decode()

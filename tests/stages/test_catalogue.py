@@ -126,6 +126,9 @@ def test_duplicates_reports_each_pair_once_without_the_audio(catalogue, ingest, 
         ["sampler.flac", "track-2.flac"],
         ["track-4.flac", "twin.flac"],
     ]
+    assert [r["match_id"] for r in rows(out, "evidence")] == sorted(
+        r["match_id"] for r in rows(out)
+    )
     assert catalogue.duplicates(out, client=client).already_complete
 
 

@@ -34,6 +34,9 @@ def write_tracks(folder: Path) -> None:
             name = labels[0].lower().replace(" ", "-") + ".flac"
             soundfile.write(folder / name, compose(seed, TRACK_SECONDS), RATE)
             manifest.writerow([name, f"DEMO-{seed + 1:03d}", *labels])
+        # The last track once more, for `catalogue duplicates` to find.
+        soundfile.write(folder / "remaster.mp3", _cut(seed, 5, 30), RATE)
+        manifest.writerow(["remaster.mp3", "DEMO-100", f"{labels[0]} (edit)", *labels[1:]])
 
 
 def write_crawl(folder: Path) -> None:

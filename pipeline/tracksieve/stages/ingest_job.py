@@ -93,6 +93,7 @@ class IngestJob:
     def run(self, prune: bool, force: bool) -> IngestSummary:
         _, _, todo, gone = self._compare(prune, force)
         if self.plan_file.exists():
+            self.runner.cluster.require([])
             log.info("Finishing an interrupted ingest first")
             stored = documents.read(self.plan_file)
             documents.check_format(stored.get("format"), CATALOGUE_FORMAT, f"{self.plan_file}")
@@ -103,7 +104,6 @@ class IngestJob:
             # What failed just now is for the next run to try again.
             same = changes.same_file(todo, columns.put(done, member=pa.nulls(len(done))))
             todo = todo.filter(~same)
-        log.info("%s inputs, %s of them to read", f"{len(self.inputs):,}", f"{len(todo):,}")
         if len(todo):
             latest = self._carry_out(*self._plan(todo), gone)
         else:
@@ -127,6 +127,7 @@ class IngestJob:
 
     def _plan(self, todo: pa.Table) -> tuple[Document, pa.Table]:
         self.runner.cluster.require(plan.sample_paths(todo))
+        log.info("%s inputs, %s of them to read", f"{len(self.inputs):,}", f"{len(todo):,}")
         name = uuid.uuid4().hex[:16]
         todo = plan.cut(todo, self.runner.cluster.slots)
         ours = {"format": CATALOGUE_FORMAT, "id": name, "started_at": documents.now()}

@@ -39,8 +39,13 @@ def match_rows(
     plays: Mapping[int, Sequence["Play"]],
     tracks: Mapping[int, Sequence[Row]],
     method: str,
+    by_file: bool = False,
 ) -> list[Row]:
-    """A row for each play and track, with `evidence` and the whole `track` besides its columns."""
+    """A row for each play and track, with `evidence` and the whole `track` besides its columns.
+
+    Identical files share their match IDs, unless these go `by_file`.
+    """
+    content = (query["sha256"], query["uri"], query["member"]) if by_file else query["sha256"]
     rows = []
     for recording, its_plays in plays.items():
         # Identical files under one ID are one track; the first stands for them.
@@ -48,7 +53,7 @@ def match_rows(
             places: Counter[tuple[int, int]] = Counter()
             for play in sorted(its_plays, key=lambda play: (play.query_start, play.ref_start)):
                 places[place := _place(play)] += 1
-                identity = (query["sha256"], track["track_id"], place, places[place])
+                identity = (content, track["track_id"], place, places[place])
                 row = {
                     "match_id": documents.digest(*identity),
                     "query_uri": query["uri"],

@@ -72,11 +72,11 @@ def _write_part(
     for query in heard.to_pylist():
         rows = []
         if (number := query["_recording"]) is not None:
-            rows = match_rows(query, plays[number], tracks, join.snapshot.method)
+            rows = match_rows(query, plays[number], tracks, join.snapshot.method, join.with_itself)
         if join.with_itself:
             rows = [row for row in rows if row["track"]["row"] < query[BEFORE]]
         matches += rows
-        if number not in repeated:
+        if join.with_itself or number not in repeated:
             evidence += [{"match_id": row["match_id"], **row["evidence"]} for row in rows]
         seconds.append(matched_seconds(rows))
     files = columns.conform(columns.put(heard, matched_seconds=pa.array(seconds)), FILES)
