@@ -1,6 +1,5 @@
 """A match as a stereo WAV: the crawled audio on the left, the reference in step on the right."""
 
-import hashlib
 import io
 from contextlib import closing
 from dataclasses import dataclass
@@ -125,7 +124,5 @@ def _read(
 
 
 def _sha256(file: BinaryIO, member: str | None, config: Config) -> str | None:
-    if member is None:
-        return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
     with closing(walk(file, config.limits)) as items:
         return next((item.sha256 for item in items if item.member == member), None)
