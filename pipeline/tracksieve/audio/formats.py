@@ -37,6 +37,8 @@ _SIGNATURES = [
         (Kind.MEDIA, "Ogg", rb"OggS\0"),
         (Kind.MEDIA, "FLAC", rb"fLaC"),
         (Kind.MEDIA, "WAV", rb"(RIFF|RIFX|RF64|BW64)....WAVE"),
+        (Kind.MEDIA, "Wave64", rb"riff\x2e\x91\xcf\x11"),
+        (Kind.MEDIA, "WavPack", rb"wvpk"),
         (Kind.MEDIA, "AVI", rb"RIFF....AVI "),
         (Kind.MEDIA, "AIFF", rb"FORM....AIF[FC]"),
         (Kind.MEDIA, "CAF", rb"caff\0\x01"),

@@ -2,7 +2,9 @@
 
 import io
 import os
-from collections.abc import Callable, Iterator
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate
 from typing import BinaryIO
 
 # Large enough that Python's cost per read vanishes, small enough to stay in the CPU's cache.
@@ -30,6 +32,19 @@ class Window:
     @classmethod
     def of_bytes(cls, data: bytes) -> "Window":
         return cls.of(io.BytesIO(data))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Window"]) -> "Window":
+        starts = list(accumulate((part.size for part in parts), initial=0))
+
+        def read_at(offset: int, count: int) -> bytes:
+            first, last = bisect_right(starts, offset) - 1, bisect_left(starts, offset + count)
+            return b"".join(
+                parts[n].cut(max(0, offset - starts[n]), offset + count - starts[n]).read()
+                for n in range(first, last)
+            )
+
+        return cls(read_at, 0, starts[-1])
 
     def cut(self, start: int = 0, end: int | None = None) -> "Window":
         end = self.size if end is None else min(end, self.size)

@@ -7,21 +7,21 @@ import av
 from av.container import InputContainer
 from av.stream import Discard, Disposition
 
-from tracksieve.audio.decoder.blocks import Unreadable
+from tracksieve.audio.decoder.blocks import Notes, Unreadable
 from tracksieve.audio.window import Window
 
 # Only demuxers that read nothing but their own input: no hls, dash, concat, sdp, imf or image2.
 _DEMUXERS = """
-    aac ac3 ac4 aea aiff amr ape asf au avi bink caf dsf dss dts dtshd dv eac3 flac flv iamf iff
-    ircam ivr live_flv loas matroska mlp mmf mov mp3 mpc mpc8 mpeg mpegts mxf nistsphere nsv nut
+    ac3 ac4 aea aiff amr ape asf au avi bink caf dsf dss dts dtshd dv eac3 flac flv iamf iff
+    ircam ivr live_flv loas matroska mlp mmf mov mpc mpc8 mpeg mpegts mxf nistsphere nsv nut
     nuv ogg oma osq qcp qoa rm shn smk sox spdif swf tak truehd tta voc vqf w64 wav wtv wv xwma
 """
 _BUFFER_BYTES = 64 << 10
-# Errors in a row with no packet between, each of which has moved on in the file.
-_MAX_IDLE_ERRORS = 16
+# After so many errors in a row that got no further in the file, the demuxer is stuck.
+_MAX_IDLE_ERRORS = 1000
 
 
-def open_container(window: Window, demuxer: str | None, **options: str) -> InputContainer:
+def open_container(window: Window, **options: str) -> InputContainer:
     options |= {
         "format_whitelist": ",".join(_DEMUXERS.split()),
         "protocol_whitelist": "none",
@@ -31,7 +31,6 @@ def open_container(window: Window, demuxer: str | None, **options: str) -> Input
         return av.open(
             window,
             "r",
-            format=demuxer,
             container_options=options,
             metadata_errors="surrogateescape",
             buffer_size=_BUFFER_BYTES,
@@ -47,20 +46,21 @@ def audio_streams(container: InputContainer) -> list[av.AudioStream]:
 
 
 def packets(
-    container: InputContainer, stream: av.AudioStream, window: Window, errors: list[int]
+    container: InputContainer, stream: av.AudioStream, window: Window, notes: Notes
 ) -> Iterator[av.Packet]:
-    """The stream's packets, on past damage. The offset of each error is added to `errors`."""
+    """The stream's packets, on past damage."""
     for other in container.streams:
         if other.index != stream.index:
             other.discard = Discard.all
-    idle = 0
+    idle = furthest = 0
     while idle < _MAX_IDLE_ERRORS:
         try:
             yield from container.demux(stream)
             return
         except av.FFmpegError:
-            idle = idle + 1 if errors and window.tell() <= errors[0] else 0
-            errors[:] = [max([window.tell(), *errors])]
+            notes.add("its container is damaged")
+            idle = 0 if window.tell() > furthest else idle + 1
+            furthest = max(furthest, window.tell())
 
 
 @cache

@@ -1,18 +1,20 @@
 """One file from bytes to mono samples and an outcome."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from tracksieve.audio import formats
-from tracksieve.audio.decoder import ffmpeg, layout, tags, timeline
+from tracksieve.audio.decoder import bare, ffmpeg, framing, layout, tags, timeline
 from tracksieve.audio.decoder.blocks import Block, Jump, Notes, Unreadable
+from tracksieve.audio.decoder.gather import gather
 from tracksieve.audio.decoder.mono import Mono
 from tracksieve.audio.status import Refusal, Status
 from tracksieve.audio.window import Window
 from tracksieve.audio.wire import Outcome, Request, Samples
 
 # libsndfile reads some files of these formats that FFmpeg refuses.
-_SNDFILE_FORMATS = ("Ogg", "WAV", "AIFF", "FLAC", "CAF", "AU", "MPEG audio")
+_SNDFILE_FORMATS = ("Ogg", "WAV", "Wave64", "AIFF", "FLAC", "CAF", "AU", "MPEG audio")
 # Any large binary file holds a few bytes that decode as something, but not for this long.
 _CHANCE_SECONDS = 1.0
 
@@ -55,12 +57,10 @@ def _judge(window: Window, mono: Mono, notes: Notes, stream: int) -> Outcome:
 def _read(window: Window, request: Request, notes: Notes) -> Iterator[Block | Jump]:
     """The audio from where the file says it starts or, failing that, from where it is found."""
     start = tags.read_id3(window, notes.tags)
-    causes = []
     for offset in layout.starts(window, start):
         try:
             yield from _read_chain(window.cut(offset), request, notes)
-        except Unreadable as error:
-            causes.append(str(error))
+        except Unreadable:
             notes.damage.clear()
         else:
             if offset != start and window.skip_zeros(start) < offset:
@@ -69,8 +69,12 @@ def _read(window: Window, request: Request, notes: Notes) -> Iterator[Block | Ju
     notes.codec = None
     if window.skip_zeros() == window.size:
         raise Refusal(Status.NOT_AUDIO, "it holds only zero bytes")
-    if (name := _name(window.cut(start))) != formats.UNKNOWN.name and causes:
+    if (name := _name(window.cut(start))) != formats.UNKNOWN.name:
         raise Refusal(Status.NOT_AUDIO, f"no audio decodes from this damaged {name} file")
+    if not any(window.at(0, formats.HEAD_BYTES)):
+        raise Refusal(
+            Status.NOT_AUDIO, "its start is only zero bytes, and the rest does not decode"
+        )
     raise Refusal(Status.NOT_AUDIO, "it is in no known audio or video format")
 
 
@@ -89,16 +93,21 @@ def _read_chain(window: Window, request: Request, notes: Notes) -> Iterator[Bloc
 
 
 def _read_link(window: Window, request: Request, notes: Notes) -> Iterator[Block | Jump]:
-    name = _name(window)
-    before = dict(notes.damage)
-    try:
-        yield from ffmpeg.read(window, name, request, notes)
-    except Unreadable:
+    name, before, has_audio = _name(window), dict(notes.damage), False
+    if syntax := framing.syntax_of(stream := layout.bare_stream(window)):
+        frames = bare.frames(syntax, stream, request.limits, notes)
+    else:
+        frames = ffmpeg.frames(window, name, request, notes)
+    with suppress(Unreadable):
+        for event in gather(frames):
+            has_audio |= isinstance(event, Block)
+            yield event
+    if not has_audio:
+        notes.damage = before
         if name not in _SNDFILE_FORMATS:
-            raise
+            raise Unreadable
         from tracksieve.audio.decoder import sndfile  # seldom needed, and slow to import
 
-        notes.damage = before
         yield from sndfile.read(window, request.limits, notes)
     if layout.is_cut_short(window, name):
         notes.add("cut short")

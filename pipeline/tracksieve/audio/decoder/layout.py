@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator
 from itertools import chain, pairwise
 
-from tracksieve.audio.decoder import mpeg
+from tracksieve.audio.decoder import framing
 from tracksieve.audio.window import Window
 
 # How far past leading zeros, junk or a broken tag to look for audio.
@@ -21,7 +21,12 @@ _STARTS = (
     (b"\x1a\x45\xdf\xa3", 0),
     (b"\x30\x26\xb2\x75\x8e\x66\xcf\x11", 0),
 )
+# With its start lost to a hole, FLAC still decodes from a frame: those of the usual encoders.
+_FLAC_FRAME = re.compile(
+    rb"\xff\xf8[\x39\x3a\x59\x5a\xc9-\xcb][\x08\x0c\x18\x1c\x88\x8c\x98\x9c\xa8\xac]"
+)
 _MAX_OGG_PAGE_BYTES = 65_307
+_ASF_PROPERTIES = b"\xa1\xdc\xab\x8c\x47\xa9\xcf\x11"
 _OGG_LAST_PAGE = 4  # a flag
 # What programs that write to a pipe put where a size belongs.
 _UNKNOWN_SIZE = range(0x7FFF_0000, 2**32)
@@ -43,21 +48,30 @@ def _candidates(window: Window, claimed: int) -> Iterator[int]:
         base = max(base, window.skip_zeros(base) - 8)
         data = window.at(base, _SEARCH_BYTES)
         found = [data.find(mark) - lead for mark, lead in _STARTS if mark in data]
-        if (frames := mpeg.find(data)) is not None:
-            found.append(frames)
+        runs = (framing.find(syntax, data) for syntax in (framing.MPEG, framing.ADTS))
+        found += [offset for offset in runs if offset is not None]
         yield from (base + offset for offset in sorted(found))
         yield window.skip_zeros(base)
+        if base > claimed and (frame := _FLAC_FRAME.search(data)):
+            yield base + frame.start()
 
 
 def _tag_overshoots(window: Window, claimed: int) -> bool:
     """Whether a tag's size takes in audio that is no part of it."""
-    before = max(0, claimed - 2 * mpeg.RUN_BYTES)
-    return claimed >= window.size or mpeg.find(window.at(before, claimed - before)) is not None
+    before = max(0, claimed - framing.RUN_BYTES)
+    frames = framing.find(framing.MPEG, window.at(before, claimed - before))
+    return claimed >= window.size or frames is not None
 
 
 def links(window: Window, name: str) -> Iterator[Window]:
     """The files that were joined to make this one. As a rule there is just the one."""
-    finders = {"Ogg": _ogg_links, "FLAC": _flac_links, "WAV": _wav_links, "MP4": _mp4_links}
+    finders = {
+        "Ogg": _ogg_links,
+        "FLAC": _flac_links,
+        "WAV": _iff_links,
+        "AIFF": _iff_links,
+        "MP4": _mp4_links,
+    }
     later = finders[name](window) if name in finders else ()
     for start, end in pairwise(chain([0], later, [window.size])):
         yield window.cut(start, end)
@@ -82,11 +96,13 @@ def _flac_links(window: Window) -> Iterator[int]:
             yield offset
 
 
-def _wav_links(window: Window) -> Iterator[int]:
-    offset = 0
+def _iff_links(window: Window) -> Iterator[int]:
+    offset, mark = 0, window.at(0, 4)
     while True:
-        offset += 8 + int.from_bytes(window.at(offset + 4, 4), "little")
-        if not re.match(rb"RIFF....WAVE", window.at(offset, 12), re.DOTALL):
+        offset += 8 + int.from_bytes(
+            window.at(offset + 4, 4), "big" if mark == b"FORM" else "little"
+        )
+        if window.at(offset, 4) != mark:
             return
         yield offset
 
@@ -95,9 +111,8 @@ def _mp4_links(window: Window) -> Iterator[int]:
     return (offset for kind, offset, _ in mp4_boxes(window) if kind == b"ftyp" and offset)
 
 
-def mp4_boxes(window: Window) -> Iterator[tuple[bytes, int, int]]:
-    """The type, start and claimed end of each top-level box."""
-    offset = 0
+def mp4_boxes(window: Window, offset: int = 0) -> Iterator[tuple[bytes, int, int]]:
+    """The type, start and claimed end of each top-level box, up to the first that is damaged."""
     while len(header := window.at(offset, 16)) >= 8 and header[4:8].isalnum():
         size = int.from_bytes(header[:4]) or window.size - offset
         size = int.from_bytes(header[8:]) if size == 1 else size
@@ -116,6 +131,12 @@ def wav_samples(window: Window) -> tuple[int, int] | None:
             break
         offset += 8 + size + size % 2
     return None
+
+
+def bare_stream(window: Window) -> Window:
+    """The MPEG audio inside a WAV file, or else the window itself."""
+    is_mpeg = re.match(rb"RIFF....WAVEfmt ....[PU]\0", window.at(0, 22), re.DOTALL)
+    return window.cut(found[0]) if is_mpeg and (found := wav_samples(window)) else window
 
 
 def wav_runs_on(window: Window) -> bool:
@@ -144,6 +165,6 @@ def is_cut_short(window: Window, name: str) -> bool:
         return size not in _UNKNOWN_SIZE and size > window.size
     if name == "MP4":
         return any(end > window.size for _, _, end in mp4_boxes(window))
-    if name == "MPEG audio" and (counts := mpeg.declared(window)):
-        return counts[1] > window.size + mpeg.RUN_BYTES
+    if name == "ASF" and (at := window.at(0, 1 << 16).find(_ASF_PROPERTIES)) >= 0:
+        return int.from_bytes(window.at(at + 40, 8), "little") > window.size
     return False

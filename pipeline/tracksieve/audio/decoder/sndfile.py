@@ -18,7 +18,7 @@ class _Sound(soundfile.SoundFile):  # type: ignore[misc]
 
 
 def read(window: Window, limits: Limits, notes: Notes) -> Iterator[Block]:
-    has_audio = False
+    has_audio = is_empty = False
     try:
         with _Sound(window.cut()) as sound:
             check_shape(sound.channels, sound.samplerate, limits)
@@ -27,7 +27,8 @@ def read(window: Window, limits: Limits, notes: Notes) -> Iterator[Block]:
             while len(samples := sound.read(BLOCK_SAMPLES, "float32", always_2d=True)):
                 has_audio = True
                 yield Block(list(np.ascontiguousarray(samples.T)), sound.samplerate)
+            is_empty = sound.format in ("WAV", "AIFF")
     except soundfile.SoundFileError:
         notes.add("it stops decoding before its end")
-    if not has_audio:
+    if not has_audio and not is_empty:
         raise Unreadable

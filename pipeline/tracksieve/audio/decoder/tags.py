@@ -1,6 +1,6 @@
 """Title and artist, as text, whatever the tagger did to them.
 
-ID3v2 is read here, so that FFmpeg sees neither a huge picture nor a size that lies.
+ID3 is read here, so that FFmpeg sees neither a huge picture nor a size that lies.
 """
 
 import re
@@ -25,12 +25,17 @@ def choose(tags: dict[str, str]) -> tuple[str | None, str | None]:
 
 
 def read_id3(window: Window, tags: dict[str, str]) -> int:
-    """Add what the leading ID3v2 tags say, and return the offset at which they claim to end."""
-    offset = 0
+    """Add what the ID3 tags say, and return the offset at which the leading ones claim to end."""
+    offset = 0 if any(window.at(0, 1)) else window.skip_zeros()
+    offset = offset if _HEADER.match(window.at(offset, 10)) else 0
     while header := _HEADER.match(window.at(offset, 10)):
         version, flags, size = header[1][0], header[2][0], _synchsafe(header[3])
         _read_frames(window.cut(offset + 10, offset + 10 + size), version, flags, tags)
         offset += 10 + size + (10 if version == 4 and flags & _FOOTER else 0)
+    if (old := window.tail(128)).startswith(b"TAG"):
+        for key, field in (("title", old[3:33]), ("artist", old[33:63])):
+            if text := field.partition(b"\0")[0].strip():
+                tags.setdefault(key, text.decode("latin-1"))
     return offset
 
 

@@ -1,11 +1,13 @@
-"""Time in containers whose packets carry timestamps."""
+"""Decode a demuxer's packets, and notice where time passes with no audio."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 
 import av
 from av.container import InputContainer
 
 from tracksieve.audio.decoder.blocks import Jump, Notes
+from tracksieve.audio.window import Window
 
 # Smaller steps in the timestamps are rounding, unless a packet was lost just before.
 _SLACK_SECONDS = 0.06
@@ -19,12 +21,22 @@ _BROADCAST_DEMUXERS = ("mpeg", "mpegts")
 # file's bit rate so far, or if it ends within the length that the container declares.
 _CREDIBLE_SECONDS = 10
 _BIT_RATE_SPREAD = 4
-# A declared length is believed to have been missed when this much of it is.
+# A parser hands on a packet or two from after a hole with the times from before it.
+_RECENT_PACKETS = 8
+# These state the length of each stream, or of the longest; for others FFmpeg estimates it.
+_STATE_EACH_LENGTH = ("flac", "ape", "wv", "tta", "tak", "mov")
+_STATE_LONGEST = ("matroska", "flv", "asf", "avi", "rm")
 _SHORTFALL_SECONDS = 1.0
+# In a bare stream, a packet this much above the usual size has junk stuck to it.
+_OVERSIZE_BYTES = 8192
 
 
 def frames(
-    packets: Iterable[av.Packet], container: InputContainer, stream: av.AudioStream, notes: Notes
+    packets: Iterable[av.Packet],
+    container: InputContainer,
+    stream: av.AudioStream,
+    window: Window,
+    notes: Notes,
 ) -> Iterator[av.AudioFrame | Jump]:
     """The frames, and a jump wherever one does not start where the last ended."""
     demuxer, decode = container.format.name, stream.codec_context.decode
@@ -32,36 +44,64 @@ def frames(
     usual = _COARSE_SLACK_SECONDS if demuxer in _COARSE_DEMUXERS else _SLACK_SECONDS
     origin = 0.0 if demuxer == "flac" else (container.start_time or 0) / av.time_base
     length = 0.0 if demuxer in _BROADCAST_DEMUXERS else (container.duration or 0) / av.time_base
-    due, slack, last = origin, usual, None
+    due, slack = origin, usual
+    recent: deque[int] = deque(maxlen=_RECENT_PACKETS)  # offsets
     for packet in packets:
         try:
             decoded = decode(packet)
         except av.FFmpegError:
             notes.add("some frames do not decode")
-            slack = usual if demuxer in _COARSE_DEMUXERS else _SLACK_AFTER_LOSS_SECONDS
+            slack = _SLACK_AFTER_LOSS_SECONDS
             continue
+        if offset := packet.pos:
+            recent.append(offset)
         for frame in decoded:
             time = due if (pts := frame.pts) is None else pts * tick
             if not -slack <= time - due <= slack:
-                credible = max(origin + length - due, _could_hold(last, packet, due - origin))
-                yield Jump(time - due, credible, is_damage=last is not None)
-            due, slack, last = time + frame.samples / (frame.rate or 1), usual, packet
+                credible = max(origin + length - due, _could_hold(recent, due - origin))
+                yield Jump(time - due, credible, is_damage=due != origin)
+            due, slack = time + frame.samples / (frame.rate or 1), usual
             yield frame
-    if due - origin < _promised_seconds(container, stream) - _SHORTFALL_SECONDS:
+    if recent and _ends_early(container, stream, due - origin, window.cut(recent[-1]), recent[-1]):
         notes.add("cut short")
 
 
-def _could_hold(last: av.Packet | None, packet: av.Packet, seconds: float) -> float:
-    if not last or not last.pos or not packet.pos:
-        return _CREDIBLE_SECONDS
-    return _CREDIBLE_SECONDS + _BIT_RATE_SPREAD * (packet.pos - last.pos) * seconds / last.pos
+def frames_by_size(
+    packets: Iterable[av.Packet], stream: av.AudioStream, notes: Notes
+) -> Iterator[av.AudioFrame | Jump]:
+    """For streams with no timestamps: lost bytes take as long as those that decoded did."""
+    good_bytes, good_seconds, count = 0, 0.0, 0
+    for packet in packets:
+        try:
+            decoded = stream.codec_context.decode(packet)
+        except av.FFmpegError:
+            decoded = []
+        is_oversize = count and packet.size > good_bytes / count + _OVERSIZE_BYTES
+        if decoded and not is_oversize:
+            good_bytes, count = good_bytes + packet.size, count + 1
+            good_seconds += sum(frame.samples / (frame.rate or 1) for frame in decoded)
+            yield from decoded
+        elif packet.size and good_bytes:
+            notes.add("some frames do not decode")
+            yield Jump(packet.size * good_seconds / good_bytes)
 
 
-def _promised_seconds(container: InputContainer, stream: av.AudioStream) -> float:
-    """The length of this stream, where a header states it and FFmpeg does not estimate it."""
+def _could_hold(offsets: deque[int], seconds: float) -> float:
+    skipped = (offsets[-1] - offsets[0]) / offsets[0] if offsets else 0
+    return _CREDIBLE_SECONDS + _BIT_RATE_SPREAD * skipped * seconds
+
+
+def _ends_early(
+    container: InputContainer, stream: av.AudioStream, seconds: float, rest: Window, read_bytes: int
+) -> bool:
+    """Whether a header promises more than these seconds. `rest` starts at their last packet."""
     demuxer = container.format.name.split(",")[0]
-    if demuxer in ("flac", "ape", "wv", "tta", "tak", "mov"):
-        return float((stream.duration or 0) * (stream.time_base or 0))
-    if demuxer in ("matroska", "flv") and len(container.streams) == 1:
-        return ((container.duration or 0) - (container.start_time or 0)) / av.time_base
-    return 0.0
+    if demuxer in _STATE_EACH_LENGTH:
+        return (stream.duration or 0) * (stream.time_base or 0) > seconds + _SHORTFALL_SECONDS
+    longest = ((container.duration or 0) - (container.start_time or 0)) / av.time_base
+    if demuxer not in _STATE_LONGEST or longest <= seconds + _SHORTFALL_SECONDS:
+        return False
+    # A picture may go on after its sound has ended, but then the file goes on too.
+    expected_bytes = read_bytes * (longest - seconds) / max(seconds, _SHORTFALL_SECONDS)
+    is_alone = len(container.streams) == 1
+    return is_alone or rest.size < expected_bytes / _BIT_RATE_SPREAD or not any(rest.tail(4096))
