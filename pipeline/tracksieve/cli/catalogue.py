@@ -61,7 +61,7 @@ def files(
 
 @app.command()
 def remove(
-    names: Annotated[list[str], typer.Argument(metavar="URI_OR_ID...", help="Files or track IDs.")],
+    names: Annotated[list[str], typer.Argument(metavar="URI_OR_ID", help="Files or track IDs.")],
     catalogue: options.Catalogue,
     config: options.ConfigFile = None,
     as_json: options.Json = False,

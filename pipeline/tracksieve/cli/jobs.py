@@ -12,7 +12,7 @@ from tracksieve.cli.summaries import conclude, tell_ingest, tell_scan
 
 Sources = Annotated[
     list[str] | None,
-    typer.Argument(metavar="SOURCE...", help="Files, folders, bucket prefixes or globs."),
+    typer.Argument(metavar="SOURCE", help="Files, folders, bucket prefixes or globs."),
 ]
 Manifest = Annotated[
     str | None,

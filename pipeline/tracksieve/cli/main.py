@@ -15,20 +15,24 @@ from tracksieve.cli.output import print_json, safe, warn
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.store.urls import scrub
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, no_args_is_help=True)
-app.command(rich_help_panel="Jobs")(jobs.ingest)
-app.command(rich_help_panel="Jobs")(jobs.scan)
-app.add_typer(catalogue.app, name="catalogue", rich_help_panel="Jobs")
-app.command(rich_help_panel="Jobs")(demo.demo)
-# A query may start with a `--` comment.
-app.command(rich_help_panel="Reports", context_settings={"ignore_unknown_options": True})(
-    analysis.sql
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"max_content_width": 100, "help_option_names": ["-h", "--help"]},
 )
-app.command(rich_help_panel="Reports")(analysis.report)
-app.command(rich_help_panel="Reports")(analysis.excerpt)
-app.command(rich_help_panel="Single files")(identify.identify)
-app.command(rich_help_panel="Single files")(compare.fingerprint)
-app.command(rich_help_panel="Single files")(compare.compare)
+app.command()(jobs.ingest)
+app.command()(jobs.scan)
+app.command()(identify.identify)
+# A query may start with a `--` comment.
+app.command(context_settings={"ignore_unknown_options": True})(analysis.sql)
+app.command()(analysis.report)
+app.command()(analysis.excerpt)
+app.command()(compare.fingerprint)
+app.command()(compare.compare)
+app.command()(demo.demo)
+app.add_typer(catalogue.app, name="catalogue")
 
 
 def _print_version(wanted: bool) -> None:
@@ -94,6 +98,7 @@ def _explain(error: Exception) -> int:
         status = 2 if isinstance(error, UsageError) else 1
     elif hasattr(error, "format_message"):  # the argument parser's
         if type(error).__name__ == "NoArgsIsHelpError":
+            print(error.format_message(), file=sys.stderr)
             return 2
         command = getattr(getattr(error, "ctx", None), "command_path", "tracksieve")
         status, message = 2, f"{error.format_message().rstrip('.')}; see {command} --help"

@@ -8,8 +8,6 @@ import typer
 if TYPE_CHECKING:
     from tracksieve.store.config import Config
 
-_CLUSTER = "Cluster"
-
 
 class Effort(StrEnum):
     fast = "fast"
@@ -39,7 +37,9 @@ Snapshot = Annotated[
 ]
 MinScore = Annotated[
     float | None,
-    typer.Option("--min-score", min=0, help="Accept plays from this score, whatever their length."),
+    typer.Option(
+        "--min-score", metavar="SCORE", help="Accept plays from this score, whatever their length."
+    ),
 ]
 Workers = Annotated[
     int | None,
@@ -48,7 +48,6 @@ Workers = Annotated[
         metavar="N",
         min=1,
         help="Local worker processes. Default: one per core.",
-        rich_help_panel=_CLUSTER,
     ),
 ]
 MemoryLimit = Annotated[
@@ -57,7 +56,6 @@ MemoryLimit = Annotated[
         "--memory-limit",
         metavar="SIZE",
         help="Memory per local worker, such as 2GiB. Default: an equal share.",
-        rich_help_panel=_CLUSTER,
     ),
 ]
 Scheduler = Annotated[
@@ -66,7 +64,6 @@ Scheduler = Annotated[
         "--scheduler",
         metavar="ADDRESS",
         help="Use this running Dask cluster instead of starting one.",
-        rich_help_panel=_CLUSTER,
     ),
 ]
 

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from tracksieve.audio.status import Status
 from tracksieve.errors import UsageError
+from tracksieve.matching.search import EFFORTS
 from tracksieve.stages import changes, plan
 from tracksieve.stages import reuse as reusing
 from tracksieve.stages.extract import Extraction
@@ -28,8 +29,6 @@ if TYPE_CHECKING:
     from tracksieve.stages.cluster import Client
 
 log = logging.getLogger("tracksieve")
-
-EFFORTS = ("fast", "normal", "thorough")
 
 
 def scan(
@@ -100,8 +99,6 @@ def scan(
 def search_settings(effort: str, min_score: float | None) -> Document:
     if effort not in EFFORTS:
         raise UsageError(f"{effort!r} is not an effort; choose one of {', '.join(EFFORTS)}")
-    if min_score is not None and not 0 <= min_score < float("inf"):
-        raise UsageError(f"{min_score} cannot be the least score; give a number from 0 up")
     return {"effort": str(effort), "min_score": min_score}
 
 
