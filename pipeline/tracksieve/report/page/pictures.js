@@ -1,6 +1,8 @@
 // The two pictures of a play's evidence.
 
 const [PAPER, INK, DIFFERS] = [[255, 255, 255], [40, 52, 70], [214, 45, 52]];
+// Two for each bit of a word. A taller fingerprint gets one each, so that no row is lost.
+const BITMAP_PIXELS = 64;
 const CHANCE_BER = 0.5;
 const TOP_BER = 0.6;
 
@@ -19,7 +21,8 @@ function bitmap(label, bits, height, colour) {
     const pixel = (height - 1 - (at % height)) * width + Math.floor(at / height);
     image.data.set([...(bits[at] ? colour : PAPER), 255], 4 * pixel);
   }
-  const canvas = html("canvas", { width, height, role: "img", "aria-label": `${label} bits` });
+  const style = { height: `${Math.max(height, BITMAP_PIXELS)}px` };
+  const canvas = html("canvas", { width, height, style, role: "img", "aria-label": `${label} bits` });
   canvas.getContext("2d").putImageData(image, 0, 0);
   return html("div", { class: "bitmap" }, html("span", { "aria-hidden": true }, label), canvas);
 }
