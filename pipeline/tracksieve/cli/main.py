@@ -20,7 +20,7 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
-    context_settings={"max_content_width": 100, "help_option_names": ["-h", "--help"]},
+    context_settings={"terminal_width": 100, "help_option_names": ["-h", "--help"]},
 )
 app.command()(jobs.ingest)
 app.command()(jobs.scan)

@@ -58,6 +58,6 @@ def tell_scan(done: "ScanSummary") -> None:
 def _tell_skipped(statuses: Mapping[str, int], where: str) -> None:
     others = [f"{count:,} {status}" for status, count in statuses.items() if status != "ok"]
     if others:
-        say(f"Not heard in full: {', '.join(others)}; {where} has the causes.")
+        say(f"Skipped or damaged: {', '.join(others)}; {where} has the causes.")
     if statuses.get("failed"):
         say("The same command tries the failed files again.")

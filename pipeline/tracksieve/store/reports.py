@@ -28,10 +28,6 @@ def read_table(report: Location, table: str, names: Sequence[str] | None = None)
     return pa.concat_tables(ahead(lambda file: parquet.read(file, names), files))
 
 
-def part(report: Location, table: str, number: int) -> Location:
-    return report / f"{table}/part-{number:05d}.parquet"
-
-
 def find_run(report: Location) -> Document | None:
     """The report's run.json, or None unless the folder is a complete report."""
     try:
