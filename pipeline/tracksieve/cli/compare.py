@@ -115,7 +115,8 @@ def _print_comparison(result: Comparison) -> None:
     output.say()
     rows = [*result.shared, *result.differences, *result.overhangs]
     rows.sort(key=lambda row: (row.b_start, row.b_end, row.a_start))
-    output.print_table(("Stretch", "In A", "In B", "BER"), map(_cells, rows))
+    headers = ("Stretch", "In A", "In B", "BER")[: 3 if result.ber is None else 4]
+    output.print_table(headers, (_cells(row)[: len(headers)] for row in rows))
     output.say()
     count = output.counted(len(result.differences), "difference")
     output.say(f"{count if result.differences else 'No differences'} where the two overlap.")

@@ -4,6 +4,7 @@ A scan's play runs through a damaged passage. Here it is cut at each one.
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ Words = NDArray[np.uint32]
 DAMAGE_BER = 0.15
 # A difference must amount to this many seconds of excess BER. Half a second of other sound does.
 DAMAGE_SECONDS = 0.08
+LEAST_SECONDS = 1.0  # of agreement beyond a play, for a method with a shorter window
 EDGE_SECONDS = 2.0  # a line may take this much from its neighbour
 
 
@@ -57,7 +59,7 @@ class Sides:
         view = self.search.hypotheses[line.hypothesis]
         columns = view.column + PLANES * np.arange(self.a.words.shape[1])
         b_words = (self.query[frames[:, None], columns] >> view.shift & view.mask).astype(np.uint32)
-        a_words = self.a.words[in_a] & view.mask
+        a_words = self.a.words[in_a] & np.uint32(view.mask)
         errors = np.bitwise_count(a_words ^ b_words).mean(axis=1) / view.mask.bit_count()
         kinds = np.maximum(self.a.marks[in_a] & KIND_MASK, self.b.marks[in_b] & KIND_MASK)
         return Overlay(a_words, b_words, np.where(kinds >= DISTINCTIVE, errors, np.nan))
@@ -72,28 +74,39 @@ def agreeing(sides: Sides, lines: list[Line]) -> list[Line]:
     edge = sides.search.frames(EDGE_SECONDS)
     starts = [0, *(line.end - edge for line in lines[:-1])]
     ends = [*(line.start + edge for line in lines[1:]), len(sides.query)]
-    reaches = []
-    for line, start, end in zip(lines, starts, ends, strict=True):
-        own = sides.overlay(line).ber
-        if np.isnan(own).all():
-            continue
-        usual = float(np.nanmedian(own))
-        limit = min(2 * usual + DAMAGE_BER, (usual + 0.5) / 2)
-        reach = sides.within_a(line, start, end)
-        # Silence on both sides is agreement, but too faint to carry a passage over a difference.
-        reaches.append((reach, np.nan_to_num(limit - sides.overlay(reach).ber, nan=1e-6)))
-    reaches.sort(key=lambda reach: reach[0].start)
-    gains = [gain for _, gain in reaches]
-    owners = best_owners(
-        np.concatenate(gains),
-        np.array([reach.start for reach, _ in reaches]),
-        np.cumsum([0, *map(len, gains)]),
-        DAMAGE_SECONDS / sides.search.step_seconds,
-    )
-    edges = np.flatnonzero(np.diff(owners, prepend=-1, append=-1)).tolist()
-    first = reaches[0][0].start
-    return [
-        replace(reaches[owners[start]][0], start=first + start, end=first + end)
-        for start, end in zip(edges[:-1], edges[1:], strict=True)
+    reaches = [
+        (line, sides.within_a(line, start, end))
+        for line, start, end in zip(lines, starts, ends, strict=True)
+    ]
+    reaches.sort(key=lambda pair: pair[1].start)
+    gains = [_gains(sides, line, reach) for line, reach in reaches]
+    price = DAMAGE_SECONDS / sides.search.step_seconds
+    # Leaving out a file's end must cost as much as a gap, or a lossy fade-out would be listed.
+    gains[0][0] += 0.9 * price
+    gains[-1][-1] += 0.9 * price
+    firsts = np.array([reach.start for _, reach in reaches])
+    owners = best_owners(np.concatenate(gains), firsts, np.cumsum([0, *map(len, gains)]), price)
+    edges = np.flatnonzero(np.diff(owners, prepend=-1, append=-1))
+    found = [
+        replace(reaches[owners[start]][1], start=int(firsts[0] + start), end=int(firsts[0] + end))
+        for start, end in pairwise(edges)
         if owners[start] >= 0
+    ]
+    # Outside the plays, a moment of agreement proves nothing.
+    least = sides.search.frames(max(sides.search.tuning.window_seconds, LEAST_SECONDS))
+    return [
+        line for line in found if line.end - line.start >= least or _meets(line, lines)
     ] or lines
+
+
+def _gains(sides: Sides, line: Line, reach: Line) -> NDArray[np.float64]:
+    """For each frame of `reach`, how far its BER lies under the limit that `line` sets."""
+    own = sides.overlay(line).ber
+    usual = 0.0 if np.isnan(own).all() else float(np.nanmedian(own))
+    limit = min(2 * usual + DAMAGE_BER, (usual + 0.5) / 2)
+    # Silence on both sides is agreement, but too faint to carry a passage over a difference.
+    return np.nan_to_num(limit - sides.overlay(reach).ber, nan=1e-6)
+
+
+def _meets(line: Line, others: list[Line]) -> bool:
+    return any(line.start < other.end and other.start < line.end for other in others)

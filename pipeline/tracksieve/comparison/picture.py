@@ -51,9 +51,8 @@ def _headline(comparison: Comparison) -> str:
     for name, factor in (("tempo", comparison.tempo), ("pitch", comparison.pitch)):
         if factor is not None:
             parts.append(f"{name} {factor:.3f}")
-    return (
-        f"{'Match' if comparison.match else 'No match'} ({comparison.method}): {', '.join(parts)}"
-    )
+    verdict = "Match" if comparison.match else "No match"
+    return f"{verdict} ({comparison.method}): {', '.join(parts)}"
 
 
 def _shown(name: str) -> str:
@@ -74,12 +73,12 @@ def _bitmaps(
     start, end = (frame_time(frame - 0.5, search) for frame in (first, first + len(ber)))
     panels = figure.subplots(4, sharex=True, height_ratios=(1, 1, 1, 0.8))
     every = -(-len(ber) // MOST_COLUMNS)
-    unpaired = np.isinf(ber[::every])
+    unrated = ~np.isfinite(ber[::every])
     how = ", aligned with B" if comparison.match else ""
     for axes, title, words, colour, blank in (
-        (panels[0], titles[0] + how, a_words, INK, unpaired),
+        (panels[0], titles[0] + how, a_words, INK, np.isinf(ber[::every])),
         (panels[1], titles[1], b_words, INK, False),
-        (panels[2], "Bits that differ", a_words ^ b_words, RED, unpaired),
+        (panels[2], "Bits that differ; grey is not compared", a_words ^ b_words, RED, unrated),
     ):
         bits = np.unpackbits(words[::every].astype(">u4").view(np.uint8), axis=1).T
         colours = LinearSegmentedColormap.from_list("bits", ["white", colour])
@@ -105,7 +104,7 @@ def _bitmaps(
 def _along_b(
     comparison: Comparison, alignment: WordAlignment
 ) -> tuple[int, Words, Words, NDArray[np.float64]]:
-    """The first frame shown, both sides' words, and the BER: infinite where A has no counterpart."""
+    """The first frame shown, both sides' words, and the BER, infinite where A has nothing."""
     sides, lines = alignment.sides, alignment.lines
     first = sides.within_a(lines[0], 0, lines[0].end).start
     last = sides.within_a(lines[-1], lines[-1].start, len(sides.query)).end

@@ -61,20 +61,7 @@ def _tidy(passages: list[Passage], seconds: Span, blur: Blur) -> list[Passage]:
     """Close the gaps that only the method's window leaves: at edits and at the files' ends."""
     tidy = passages[:1]
     for passage in passages[1:]:
-        last = tidy[-1]
-        b_gap, a_gap = passage.start - last.end, passage.a_span[0] - last.a_span[1]
-        common = b_gap if a_gap < -blur.whole else min(b_gap, a_gap / last.tempo)
-        if _in_step(last, passage, blur):
-            if b_gap <= blur.step:  # the tempo drifted
-                tempo = (passage.a_span[1] - last.a_span[0]) / (passage.end - last.start)
-                offset = last.a_span[0] - tempo * last.start
-                tidy[-1] = Passage(last.start, passage.end, offset, tempo)
-                continue
-        elif common <= blur.whole:
-            earlier = common * blur.before / (blur.before + blur.after)
-            tidy[-1] = replace(last, end=max(last.end + earlier, last.start))
-            passage = replace(passage, start=min(passage.start - common + earlier, passage.end))
-        tidy.append(passage)
+        tidy[-1:] = _meet(tidy[-1], passage, blur)
     lead = min(tidy[0].start, tidy[0].a_span[0] / tidy[0].tempo)
     if lead <= blur.whole:
         tidy[0] = replace(tidy[0], start=tidy[0].start - lead)
@@ -82,6 +69,24 @@ def _tidy(passages: list[Passage], seconds: Span, blur: Blur) -> list[Passage]:
     if rest <= blur.whole:
         tidy[-1] = replace(tidy[-1], end=tidy[-1].end + rest)
     return tidy
+
+
+def _meet(first: Passage, second: Passage, blur: Blur) -> list[Passage]:
+    """Two neighbours, each grown towards the other by what the window took from it."""
+    window = blur.before + blur.after
+    b_gap, a_gap = second.start - first.end, second.a_span[0] - first.a_span[1]
+    if not _in_step(first, second, blur):
+        common = b_gap if a_gap < -blur.whole else min(b_gap, a_gap / first.tempo)
+        growth = common if common <= blur.whole else window / 2
+    elif b_gap > blur.step:
+        growth = min(window, b_gap) / 2  # damage shows once it fills a quarter of a window
+    else:  # only the tempo drifted
+        tempo = (second.a_span[1] - first.a_span[0]) / (second.end - first.start)
+        return [Passage(first.start, second.end, first.a_span[0] - tempo * first.start, tempo)]
+    return [
+        replace(first, end=max(first.end + growth * blur.before / window, first.start)),
+        replace(second, start=min(second.start - growth * blur.after / window, second.end)),
+    ]
 
 
 def _in_step(first: Passage, second: Passage, blur: Blur) -> bool:

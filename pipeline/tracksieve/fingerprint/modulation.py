@@ -42,7 +42,7 @@ Transform = Callable[[Floats], Floats]
 
 def mellin_dct(windows: Floats) -> Floats:
     spectrum = windows @ _log_time_cosines()
-    return spectrum[..., 1:] / (spectrum[..., :1] + SILENCE)
+    return np.asarray(spectrum[..., 1:] / (spectrum[..., :1] + SILENCE))
 
 
 def plain_fft(windows: Floats) -> Floats:
