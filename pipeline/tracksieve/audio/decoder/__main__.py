@@ -1,6 +1,7 @@
 """The decoder process: take an open file, send back its samples and an outcome, and repeat."""
 
 import fcntl
+import gc
 import json
 import os
 import resource
@@ -24,6 +25,7 @@ _MAX_PASSES = 32
 
 def main() -> None:
     _confine()
+    gc.freeze()  # else the modules are searched for garbage again and again
     with socket.socket(fileno=int(sys.argv[1])) as channel:
         wire.send(channel, Message.ALIVE)
         while descriptors := socket.recv_fds(channel, 1, 1)[1]:

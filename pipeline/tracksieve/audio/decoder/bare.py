@@ -20,7 +20,7 @@ _TAG_BYTES = 4096
 
 def frames(
     syntax: framing.Syntax, window: Window, limits: Limits, notes: Notes
-) -> Iterator[av.AudioFrame | Jump]:
+) -> Iterator[list[av.AudioFrame] | Jump]:
     """The decoded frames, less the encoder's padding, and a jump for each hole."""
     found = framing.frames(syntax, window)
     first = window.at(0, 6)
@@ -40,7 +40,7 @@ def frames(
         if summary and (count == 1 or 0 <= summary.frames - count <= 1):
             _trim(packet, *summary.padding(count))
         try:
-            yield from codec.decode(packet)
+            yield codec.decode(packet)
         except av.FFmpegError:
             notes.add("some frames do not decode")
             yield Jump(syntax.frame_seconds(data))

@@ -22,43 +22,48 @@ class Downmix:
         self._products = np.zeros((0, 0))  # of each channel with each, fading with time
         self._signs = np.ones(0)
 
-    def __call__(self, channels: Sequence[Samples], rate: int) -> Samples:
+    def __call__(
+        self, channels: Sequence[Samples], sums: NDArray[np.float64], rate: int
+    ) -> Samples:
+        """`sums` is `products(channels)`."""
         if len(channels) == 1:
             return channels[0]
-        self._follow(_products(channels), len(channels[0]) / rate)
+        self._follow(sums, len(channels[0]) / rate)
         mix = channels[0]
         for sign, channel in zip(self._signs[1:], channels[1:], strict=True):
             mix = mix + channel if sign > 0 else mix - channel
         mix *= np.float32(1 / len(channels))
         return mix
 
-    def _follow(self, products: NDArray[np.float64], seconds: float) -> None:
-        plain = np.ones(len(products))
-        if products.shape != self._products.shape:
-            self._products, self._signs = np.zeros_like(products), plain
-        self._products = self._products * np.exp(-seconds / _MEMORY_SECONDS) + products
-        if products.min() >= 0 and self._signs.min() > 0:
+    def _follow(self, sums: NDArray[np.float64], seconds: float) -> None:
+        plain = np.ones(len(sums))
+        if sums.shape != self._products.shape:
+            self._products, self._signs = np.zeros_like(sums), plain
+        self._products = self._products * np.exp(-seconds / _MEMORY_SECONDS) + sums
+        if sums.min() >= 0 and self._signs.min() > 0:
             return
-        if _energy(products, _best(products)) > _SUDDEN_GAIN * _energy(products, self._signs):
-            self._products = products
+        if _energy(sums, _best(sums)) > _SUDDEN_GAIN * _energy(sums, self._signs):
+            self._products = sums
         best = _best(self._products)
         needed = 1 if np.array_equal(best, self._signs) else _GAIN
         cancels = _energy(self._products, best) > needed * _energy(self._products, plain)
         self._signs = best if cancels else plain
 
 
-def _products(channels: Sequence[Samples]) -> NDArray[np.float64]:
-    products = np.empty((len(channels), len(channels)))
-    for row, first in enumerate(channels):
-        for column, second in enumerate(channels[: row + 1]):
-            products[row, column] = products[column, row] = first @ second
-    return products
+def products(channels: Sequence[Samples]) -> NDArray[np.float64]:
+    """The dot product of each channel with each."""
+    sums = np.empty((len(channels), len(channels)))
+    with np.errstate(all="ignore"):
+        for row, first in enumerate(channels):
+            for column, second in enumerate(channels[: row + 1]):
+                sums[row, column] = sums[column, row] = first @ second
+    return sums
 
 
-def _best(products: NDArray[np.float64]) -> NDArray[np.float64]:
-    signs = np.where(products[products.diagonal().argmax()] < 0, -1.0, 1.0)
+def _best(sums: NDArray[np.float64]) -> NDArray[np.float64]:
+    signs = np.where(sums[sums.diagonal().argmax()] < 0, -1.0, 1.0)
     return signs if signs[0] > 0 else -signs
 
 
-def _energy(products: NDArray[np.float64], signs: NDArray[np.float64]) -> float:
-    return float(signs @ products @ signs)
+def _energy(sums: NDArray[np.float64], signs: NDArray[np.float64]) -> float:
+    return float(signs @ sums @ signs)

@@ -5,8 +5,9 @@ from itertools import chain, islice
 
 import av
 from av.container import InputContainer
+from av.stream import Disposition
 
-from tracksieve.audio.decoder import layout, repair, timestamps
+from tracksieve.audio.decoder import layout, ogg, repair, timestamps
 from tracksieve.audio.decoder.blocks import Jump, Notes, Unreadable
 from tracksieve.audio.decoder.container import audio_streams, open_container, packets
 from tracksieve.audio.decoder.duration import check_duration
@@ -26,7 +27,7 @@ _ASF_ENCRYPTION = (b"\xfb\xb3\x11\x22\x23\xbd\xd2\x11", b"\x14\xe6\x8a\x29\x22\x
 
 def frames(
     window: Window, name: str, request: Request, notes: Notes
-) -> Iterator[av.AudioFrame | Jump]:
+) -> Iterator[list[av.AudioFrame] | Jump]:
     """The audio of one file in the format `name`, and a jump for each gap in it."""
     _check_usable(window, name)
     options = _options(window, name)
@@ -39,11 +40,23 @@ def frames(
         stream = _choose(container, request, notes)
         steps = _steps(window.cut(), options, request.stream)
         check_duration((container.duration or 0) / av.time_base, steps, window.size, request.limits)
+        codec = stream.codec_context
+        if (
+            name == "Ogg"
+            and len(container.streams) == 1 + _pictures(container)
+            and codec.name in ogg.HEADER_PACKETS
+        ):
+            yield from ogg.frames(window, codec, notes)
+            return
         found = _unencrypted(packets(container, stream, window, notes))
         if container.format.name in _BARE_DEMUXERS:
             yield from timestamps.frames_by_size(found, stream, notes)
         else:
             yield from timestamps.frames(found, container, stream, window, notes)
+
+
+def _pictures(container: InputContainer) -> int:
+    return sum(bool(stream.disposition & Disposition.attached_pic) for stream in container.streams)
 
 
 def _check_usable(window: Window, name: str) -> None:

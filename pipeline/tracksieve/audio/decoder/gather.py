@@ -18,20 +18,21 @@ _SAMPLE_FORMATS = {
 }
 
 
-def gather(frames: Iterable[av.AudioFrame | Jump]) -> Iterator[Block | Jump]:
+def gather(batches: Iterable[list[av.AudioFrame] | Jump]) -> Iterator[Block | Jump]:
     fifo = av.AudioFifo()
-    for frame in frames:
-        if isinstance(frame, Jump):
+    for batch in batches:
+        if isinstance(batch, Jump):
             yield from _drain(fifo)
-            yield frame
+            yield batch
             continue
-        frame.pts = None
-        try:
-            fifo.write(frame)
-        except ValueError:  # another rate, layout or sample format
-            yield from _drain(fifo)
-            fifo = av.AudioFifo()
-            fifo.write(frame)
+        for frame in batch:
+            frame.pts = None
+            try:
+                fifo.write(frame)
+            except ValueError:  # another rate, layout or sample format
+                yield from _drain(fifo)
+                fifo = av.AudioFifo()
+                fifo.write(frame)
         if fifo.samples >= BLOCK_SAMPLES:
             yield from _drain(fifo)
     yield from _drain(fifo)

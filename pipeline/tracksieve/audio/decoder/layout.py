@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import chain, pairwise
 
 from tracksieve.audio.decoder import framing
+from tracksieve.audio.decoder.ogg_pages import page_bytes
 from tracksieve.audio.window import Window
 
 # How far past leading zeros, junk or a broken tag to look for audio.
@@ -82,12 +83,7 @@ def _ogg_links(window: Window) -> Iterator[int]:
     for offset in window.find_all(b"OggS\0\2"):
         if offset != next_page:  # the streams of one link open on consecutive pages
             yield offset
-        next_page = offset + _ogg_page_bytes(window.at(offset, 282))
-
-
-def _ogg_page_bytes(page: bytes) -> int:
-    segments = page[26] if len(page) > 26 else 0
-    return 27 + segments + sum(page[27 : 27 + segments])
+        next_page = offset + page_bytes(window.at(offset, 282))
 
 
 def _flac_links(window: Window) -> Iterator[int]:
@@ -157,7 +153,7 @@ def is_cut_short(window: Window, name: str) -> bool:
         page = tail[max(0, tail.rfind(b"OggS\0")) :]
         if not page.startswith(b"OggS\0"):
             return True
-        return _ogg_page_bytes(page) > len(page) or not page[5] & _OGG_LAST_PAGE
+        return page_bytes(page) > len(page) or not page[5] & _OGG_LAST_PAGE
     if name == "WAV" and (found := wav_samples(window)):
         return found[1] not in _UNKNOWN_SIZE and sum(found) > window.size
     if name in ("AIFF", "AVI"):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from tracksieve.audio.decoder.blocks import Block, Notes
-from tracksieve.audio.decoder.downmix import Downmix
+from tracksieve.audio.decoder.downmix import Downmix, products
 from tracksieve.audio.decoder.resample import Resampler
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.status import Refusal, Status
@@ -52,7 +52,10 @@ class Mono:
         self._advance(len(block.channels[0]) / block.rate)
         if block.rate < _MIN_RATE:
             raise Refusal(Status.UNSUPPORTED, f"a sample rate of {block.rate} Hz is too low")
-        samples = self._downmix(self._finite(block.channels), block.rate)
+        channels = block.channels
+        if not (sums := products(channels)).trace() < _MAX_SAMPLE**2:
+            sums = products(channels := self._finite(channels))
+        samples = self._downmix(channels, sums, block.rate)
         self.is_audible = self.is_audible or bool(np.ptp(samples) > _SILENCE)
         self._queue(self._resampler(samples))
 
@@ -65,10 +68,7 @@ class Mono:
         self._limits.check("max_seconds", round(self.seconds, 6), "its duration")
 
     def _finite(self, channels: Sequence[Samples]) -> Sequence[Samples]:
-        with np.errstate(all="ignore"):
-            if all(channel @ channel < _MAX_SAMPLE**2 for channel in channels):
-                return channels
-            good = [np.abs(channel) <= _MAX_SAMPLE for channel in channels]
+        good = [np.abs(channel) <= _MAX_SAMPLE for channel in channels]
         if not all(map(np.all, good)):
             self._notes.add("samples that are not finite were replaced by silence")
         return [np.where(mask, channel, 0) for mask, channel in zip(good, channels, strict=True)]

@@ -21,8 +21,8 @@ _BROADCAST_DEMUXERS = ("mpeg", "mpegts")
 # file's bit rate so far, or if it ends within the length that the container declares.
 _CREDIBLE_SECONDS = 10
 _BIT_RATE_SPREAD = 4
-# A parser hands on a packet or two from after a hole with the times from before it.
-_RECENT_PACKETS = 8
+# A parser hands on some packets from after a hole with the times from before it.
+_RECENT_PACKETS = 32
 # These state the length of each stream, or of the longest; for others FFmpeg estimates it.
 _STATE_EACH_LENGTH = ("flac", "ape", "wv", "tta", "tak", "mov")
 _STATE_LONGEST = ("matroska", "flv", "asf", "avi", "rm")
@@ -37,7 +37,7 @@ def frames(
     stream: av.AudioStream,
     window: Window,
     notes: Notes,
-) -> Iterator[av.AudioFrame | Jump]:
+) -> Iterator[list[av.AudioFrame] | Jump]:
     """The frames, and a jump wherever one does not start where the last ended."""
     demuxer, decode = container.format.name, stream.codec_context.decode
     tick = float(stream.time_base or 0)
@@ -53,22 +53,27 @@ def frames(
             notes.add("some frames do not decode")
             slack = _SLACK_AFTER_LOSS_SECONDS
             continue
-        if offset := packet.pos:
+        if not decoded:
+            continue
+        if offset := packet.pos or window.tell():
             recent.append(offset)
+        first = decoded[0]
+        time = due if (pts := first.pts) is None else pts * tick
+        if not -slack <= time - due <= slack:
+            offsets = (max(recent) - min(recent), min(recent)) if recent else (0, 1)
+            credible = max(origin + length - due, credible_seconds(*offsets, due - origin))
+            yield Jump(time - due, credible, is_damage=due != origin)
+        due, slack = time, usual
         for frame in decoded:
-            time = due if (pts := frame.pts) is None else pts * tick
-            if not -slack <= time - due <= slack:
-                credible = max(origin + length - due, _could_hold(recent, due - origin))
-                yield Jump(time - due, credible, is_damage=due != origin)
-            due, slack = time + frame.samples / (frame.rate or 1), usual
-            yield frame
+            due += frame.samples / (frame.rate or 1)
+        yield decoded
     if recent and _ends_early(container, stream, due - origin, window.cut(recent[-1]), recent[-1]):
         notes.add("cut short")
 
 
 def frames_by_size(
     packets: Iterable[av.Packet], stream: av.AudioStream, notes: Notes
-) -> Iterator[av.AudioFrame | Jump]:
+) -> Iterator[list[av.AudioFrame] | Jump]:
     """For streams with no timestamps: lost bytes take as long as those that decoded did."""
     good_bytes, good_seconds, count = 0, 0.0, 0
     for packet in packets:
@@ -80,15 +85,15 @@ def frames_by_size(
         if decoded and not is_oversize:
             good_bytes, count = good_bytes + packet.size, count + 1
             good_seconds += sum(frame.samples / (frame.rate or 1) for frame in decoded)
-            yield from decoded
+            yield decoded
         elif packet.size and good_bytes:
             notes.add("some frames do not decode")
             yield Jump(packet.size * good_seconds / good_bytes)
 
 
-def _could_hold(offsets: deque[int], seconds: float) -> float:
-    skipped = (offsets[-1] - offsets[0]) / offsets[0] if offsets else 0
-    return _CREDIBLE_SECONDS + _BIT_RATE_SPREAD * skipped * seconds
+def credible_seconds(skipped_bytes: int, heard_bytes: int, heard_seconds: float) -> float:
+    """The longest gap that skipping these bytes explains."""
+    return _CREDIBLE_SECONDS + _BIT_RATE_SPREAD * heard_seconds * skipped_bytes / heard_bytes
 
 
 def _ends_early(
