@@ -5,6 +5,8 @@ They are told by what they lack: the shape of their spectrum never changes by mo
 it has hardly any peaks, or it has one that glides.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
@@ -12,10 +14,19 @@ from numpy.typing import NDArray
 from tracksieve.fingerprint.spectra import Energies
 
 CELL_SPECTRA = 8  # the verdict is given for cells of 0.37 s
-WINDOW_CELLS = 11  # a plain sound is known as such once it has lasted 4 s
+SHORT_CELLS = 11  # 4 s, after which a sound that is clearly plain is known as such
+LONG_CELLS = 24  # 9 s, for the sounds that music resembles now and then
 
-LEAST_CHANGE = 1.3  # variance of the shape over that of steady noise, which stays below 1.25
+# Change is the variance of the spectrum's shape over that of steady noise. Bend is how far the
+# mean shape is from smooth. The limits lie just past the test signals' own figures.
+TONE_CHANGE = 0.9
+NOISE_CHANGE, NOISE_BEND = 1.4, 0.25
+NOISY_HUM_CHANGE = 1.1
+PULSING_CHANGE, PULSING_BEND = 2.4, 0.2
+CLICK_LOUD_SHARE, CLICK_BEND, CLICK_PEAK_SHARE = 0.6, 0.33, 0.7
 LEAST_PEAKS = 3  # a beep has one and a dial tone two
+LEAST_LEAPS = 3  # spectra with several peaks, or whose one peak has jumped; a siren has none
+
 FLOOR = 1e-4  # bands this far below the strongest hold leakage, not sound
 PEAK_SHARE = 3e-3  # a peak is within 25 dB of the strongest band
 LOUD_SHARE = 0.03  # spectra 15 dB below their surroundings lie between the sounds
@@ -50,17 +61,47 @@ def describe(energies: Energies, audible: NDArray[np.bool_]) -> Cells:
 
 def distinctive(cells: Cells, bins_per_band: NDArray[np.intp]) -> NDArray[np.bool_]:
     """For each cell, whether it lies outside every window of plain sound."""
-    width = min(WINDOW_CELLS, len(cells))
+    short, long = (_measure(cells, width, bins_per_band) for width in (SHORT_CELLS, LONG_CELLS))
+    tone = (short.change < TONE_CHANGE) | (short.peaks < LEAST_PEAKS) | (short.leaps < LEAST_LEAPS)
+    noise = (short.change < NOISE_CHANGE) & (short.bend < NOISE_BEND)
+    noisy_hum = long.change < NOISY_HUM_CHANGE
+    pulsing = (long.change < PULSING_CHANGE) & (long.bend < PULSING_BEND)
+    clicks = (long.loud_share < CLICK_LOUD_SHARE) & (long.bend < CLICK_BEND)
+    clicks &= long.peaks > CLICK_PEAK_SHARE * len(bins_per_band)
+    plain = np.convolve(tone | noise, np.ones(short.width))
+    plain += np.convolve(noisy_hum | pulsing | clicks, np.ones(long.width))
+    return np.asarray(plain == 0)
+
+
+@dataclass(frozen=True)
+class _Windows:
+    """Measures of each run of `width` cells."""
+
+    width: int
+    change: NDArray[np.floating]
+    bend: NDArray[np.floating]
+    loud_share: NDArray[np.floating]
+    peaks: NDArray[np.integer]  # bands that ever hold one
+    leaps: NDArray[np.floating]
+
+
+def _measure(cells: Cells, width: int, bins_per_band: NDArray[np.intp]) -> _Windows:
+    width = min(width, len(cells))
     starts = len(cells) - width + 1
     windows = cells[:starts].copy()
     for offset in range(1, width):
         windows += cells[offset : offset + starts]
     count, total, squares, peaks, leaps = windows.transpose(1, 0, 2)
     count = np.maximum(count, 1)
-    variance = squares / count - np.square(total / count)
-    change = (variance / _noise_variance(bins_per_band)).mean(axis=1)
-    plain = (change < LEAST_CHANGE) | ((peaks > 0).sum(axis=1) < LEAST_PEAKS) | (leaps[:, 0] == 0)
-    return np.asarray(np.convolve(plain, np.ones(width)) == 0)
+    shape = total / count
+    return _Windows(
+        width,
+        change=((squares / count - shape * shape) / _noise_variance(bins_per_band)).mean(axis=1),
+        bend=np.sort(np.abs(np.diff(shape, 2, axis=1)))[:, len(bins_per_band) // 2 - 1],
+        loud_share=count[:, 0] / (width * CELL_SPECTRA),
+        peaks=(peaks > 0).sum(axis=1),
+        leaps=leaps[:, 0],
+    )
 
 
 def _noise_variance(bins_per_band: NDArray[np.intp]) -> NDArray[np.float32]:

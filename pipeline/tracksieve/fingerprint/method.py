@@ -39,11 +39,6 @@ class View:
     delay_seconds: float = 0.0  # how much later than the frame they were taken
 
 
-# Scores a play in place of the search's own estimate. It is given the aligned words of query and
-# reference, shape (frames, words_per_frame), and which of those frames count.
-Judge = Callable[[NDArray[np.uint32], NDArray[np.uint32], NDArray[np.bool_]], float]
-
-
 @dataclass(frozen=True)
 class Tuning:
     """What the search must know of a method's words."""
@@ -59,7 +54,14 @@ class Tuning:
     tempo_range: tuple[float, float] = (0.0, float("inf"))  # what the words can survive
     pitch: PitchGrid | None = None  # None if the method does not measure pitch
     views: tuple[View, ...] = (View(),)  # without a pitch grid; neighbours must be alike
-    judge: Judge | None = None
+    centre_seconds: float | None = None  # the moment of its window that a frame stands for
+    sure_score: float = 0.0  # a play that scores less is weighed against its rivals too
+    biased_bits: bool = False  # bits lean one way for seconds, so only their changes are evidence
+
+    @property
+    def centre(self) -> float:
+        """Seconds from a frame's start to the moment it stands for; by default, its middle."""
+        return self.window_seconds / 2 if self.centre_seconds is None else self.centre_seconds
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,7 @@ def _wide_words(block: Block) -> Query:
     reliability = np.abs(difference) / (energies[:, :-phases] + energies[:, phases:] + _TINY)
     reliability[block.energies.sum(axis=1) <= SILENT_QUERY_ENERGY] = 0
 
-    def by_phase(fine: Energies) -> Energies:
+    def by_phase(fine: NDArray[np.floating]) -> NDArray[np.floating]:
         return np.ascontiguousarray(fine.reshape(len(fine), -1, phases).transpose(0, 2, 1))
 
     words = pack_query(by_phase(difference) > 0, rank_levels(by_phase(reliability)))
@@ -112,7 +112,8 @@ def _pack(bits: NDArray[np.bool_]) -> NDArray[np.uint32]:
 TUNING = Tuning(
     taps=((0, 0), (-8, 0), (8, 0)),  # far enough apart to say something new
     window_seconds=(spectra.FRAME_SAMPLES + spectra.HOP_SAMPLES) / spectra.RATE,
-    min_score=8.0,
+    min_score=8.5,  # unrelated music passes 6.5 once in three hours, and a tenth as often per half
+    sure_score=22.0,  # tunes that share their instrument, key and beat have reached 16
     query_step=STRIDE,
     pitch=GRID,
 )

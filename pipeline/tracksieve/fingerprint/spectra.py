@@ -19,7 +19,8 @@ RATE = 5512.5
 FRAME_SAMPLES = 2048
 HOP_SAMPLES = 64
 STRIDE = 4  # frames from one spectrum to the next
-BLOCK_SPECTRA = 128  # their transforms stay in the processor's cache
+BLOCK_SPECTRA = 1024  # 48 s: enough that the cost of calling numpy vanishes
+_TRANSFORMS_AT_ONCE = 32  # these stay in the processor's cache
 
 _NODES = range(-2, 4)  # the spectra that a frame is interpolated from, counted from the one before
 _SPECTRUM_HOP = STRIDE * HOP_SAMPLES
@@ -43,7 +44,7 @@ _CHANGE = np.diff([_lagrange(j / STRIDE) for j in range(STRIDE + 1)], axis=0).as
 
 @dataclass(frozen=True)
 class Block:
-    """A few seconds of band energies. A full-scale sine has an energy of about 0.1."""
+    """A stretch of band energies. A full-scale sine has an energy of about 0.1."""
 
     padded: Energies  # shape (spectra + 5, bands), with the neighbours that interpolation needs
     changes: int  # how many pairs of successive frames it stands for
@@ -72,13 +73,25 @@ def band_energies(chunks: Iterable[Samples], edges_hz: NDArray[np.float64]) -> I
                 return
             length = -(-changes // STRIDE) * _SPECTRUM_HOP + overlap
             samples = np.concatenate([samples, np.zeros(overlap, np.float32)])[:length]
-        if not np.abs(samples).max() <= _LOUDEST:
+        if not (samples.min() >= -_LOUDEST and samples.max() <= _LOUDEST):
             samples = np.nan_to_num(samples).clip(-_LOUDEST, _LOUDEST)
-        frames = sliding_window_view(samples, FRAME_SAMPLES)[::_SPECTRUM_HOP] * _WINDOW
+        frames = sliding_window_view(samples, FRAME_SAMPLES)[::_SPECTRUM_HOP]
+        yield Block(_energies(frames, edges), changes)
+
+
+def _energies(frames: NDArray[np.float32], edges: NDArray[np.intp]) -> Energies:
+    energies = np.empty((len(frames), len(edges) - 1), np.float32)
+    windowed = np.empty((_TRANSFORMS_AT_ONCE, FRAME_SAMPLES), np.float32)
+    bins = np.empty((_TRANSFORMS_AT_ONCE, FRAME_SAMPLES // 2 + 1), np.complex64)
+    for start in range(0, len(frames), _TRANSFORMS_AT_ONCE):
+        rows = slice(start, start + _TRANSFORMS_AT_ONCE)
+        count = len(frames[rows])
+        np.einsum("fs,s->fs", frames[rows], _WINDOW, out=windowed[:count])
         # With any other norm, numpy transforms in double precision, six times as slowly.
-        bins = np.fft.rfft(frames, norm="forward")[:, edges[0] : edges[-1]]
-        power = np.square(bins.real) + np.square(bins.imag)
-        yield Block(np.add.reduceat(power, edges[:-1] - edges[0], axis=1), changes)
+        parts = np.fft.rfft(windowed[:count], norm="forward", out=bins[:count]).view(np.float32)
+        np.square(parts, out=parts)
+        np.add.reduceat(parts[:, : 2 * edges[-1]], 2 * edges[:-1], axis=1, out=energies[rows])
+    return energies
 
 
 def change(padded: Energies, frame: int) -> Energies:

@@ -35,10 +35,12 @@ def frozen(array: NDArray[Any], dtype: type[Scalar]) -> NDArray[Scalar]:
 
 if TYPE_CHECKING:
 
+    def signed(number: Any) -> int: ...
     def popcount(word: Any) -> int: ...
     def prefetch(array: NDArray[Any], place: Any) -> None: ...
 
 else:
+    signed = np.int64  # numba makes a float of a signed and an unsigned number
 
     @intrinsic
     def popcount(_, word):

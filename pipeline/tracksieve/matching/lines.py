@@ -17,6 +17,8 @@ DRIFT_FRAMES = 3.0  # between neighbouring tempos at the ends of that stretch
 TEMPO_MARGIN = 1.02  # a fitted tempo may leave the searched range by this factor
 LONGEST_GAP_SECONDS = 3.4  # a dropout of 3 s, and the frames that straddle its edges
 BRIDGE_SECONDS = 0.16  # what follows a gap must be worth this long in full agreement
+NEAR_ORIGINAL = 0.01
+AS_GOOD = 0.985  # a free tempo gains about this much on the true one by fitting the noise
 FLOOR_SHARE = 0.4  # of a faint play's own agreement, in place of the method's usual floor
 
 
@@ -81,6 +83,19 @@ def polish(pair: Pair, line: Line, search: Search) -> Line:
         pair, line.hypothesis, line.origin, line.slope, line.start, line.end, limits
     )
     return Line(hypothesis, origin, slope, line.start, line.end)
+
+
+def prefer_original_tempo(pair: Pair, line: Line, search: Search) -> Line:
+    """The line at tempo 1, if that fits about as well."""
+    step, middle = float(search.tuning.query_step), (line.start + line.end - 1) / 2
+    if line.slope == step or abs(line.slope / step - 1) > NEAR_ORIGINAL:
+        return line
+    frames, origin = (line.start, line.end), line.ref_frame(middle) - step * middle
+    plain = tracing.polish(pair, line.hypothesis, origin, step, *frames, (step, step))
+    fitted = tracing.merit(pair, line.hypothesis, line.origin, line.slope, *frames)
+    return (
+        Line(*plain, *frames) if tracing.merit(pair, *plain, *frames) >= AS_GOOD * fitted else line
+    )
 
 
 def _tempos(limits: tuple[float, float], spacing: float) -> NDArray[np.float64]:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query
-from tracksieve.matching.jit import kernel, popcount, prefetch
+from tracksieve.matching.jit import kernel, popcount, prefetch, signed
 
 MOST_FLIPS = 12
 MOST_EQUAL_HASHES = 16384  # a word that more postings share says nothing about any of them
@@ -15,7 +15,7 @@ Table = NDArray[np.int64]
 
 @kernel
 def _word(query: Query, frame: int, column: int, shift: int) -> int:
-    return int(np.int64(query[frame, column]) >> shift & 0xFFFFFFFF)
+    return signed(query[frame, column]) >> shift & 0xFFFFFFFF
 
 
 @kernel
@@ -95,7 +95,7 @@ def look_up(
                 probes += 0 <= key < len(starts) - 1
             for probe in range(probes):
                 key = keys[probe]
-                start, end = np.int64(starts[key]), np.int64(starts[key + 1])
+                start, end = signed(starts[key]), signed(starts[key + 1])
                 if end - start > fullest:
                     if key + first_key != word >> (32 - key_bits):
                         continue
@@ -109,11 +109,11 @@ def look_up(
                 inside += end > start
             for span in range(inside):
                 for posting in range(spans[span, 0], spans[span, 1]):
-                    wrong = np.int64(contexts[posting]) ^ context
+                    wrong = signed(contexts[posting]) ^ context
                     errors = popcount(wrong) + popcount(wrong & context_strong)
                     if errors > most_errors:
                         continue
-                    wrong = np.int64(hashes[posting]) ^ word
+                    wrong = signed(hashes[posting]) ^ word
                     errors += popcount(wrong) + popcount(wrong & strong)
                     if errors > most_errors:
                         continue

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,7 +65,7 @@ def _share_cluster(pair: Pair, lines: list[Line], search: Search) -> list[Line]:
     first = lines[0].start
     return [
         replace(lines[owners[start]], start=first + start, end=first + end)
-        for start, end in zip(edges[:-1], edges[1:], strict=True)
+        for start, end in pairwise(edges)
         if owners[start] >= 0
     ]
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from tracksieve.matching.tracing import Pair
 
 FILE_EDGE_SECONDS = 0.25  # a play this close to the first or last frame reaches the file's edge
 SAME_PITCH = 0.007  # the pitch estimate cannot tell factors closer than this
+AS_GOOD = 0.95  # a likely pitch with this share of the best one's agreement is preferred
+PEAK_POWER = 8  # notes sit off the middle of their bands, so only a near tie moves the estimate
 BER_STEP_SECONDS = 0.5
 MOST_BER_STEPS = 600
 SHOWN_SECONDS = 6.0  # of both sides' words
@@ -26,7 +28,7 @@ class Evidence:
     min_score: float
     max_ber: float  # the error rate at which this play would have had `min_score`
     ber_step: float
-    ber_along: list[float]  # unweighted, from the play's start; 0.5 where either side is silent
+    ber_along: list[float]  # unweighted, from the play's start; NaN where no frame counts
     words_start: float  # seconds in the query
     words_step: float
     words_per_frame: int
@@ -47,13 +49,13 @@ class Play:
     ber: float
     score: float
     evidence: Evidence
+    lines: tuple[Line, ...]  # the alignment, in frames
 
 
 def make_play(
     pair: Pair, lines: Sequence[Line], aligned: Aligned, verdict: Verdict, search: Search
 ) -> Play:
     """The play that runs along `lines`."""
-    lines = [_prefer_original_tempo(line, search) for line in lines]
     query_start, ref_start = _edge(pair, lines[0], -1, search)
     query_end, ref_end = _edge(pair, lines[-1], 1, search)
     lengths = [line.end - line.start for line in lines]
@@ -62,57 +64,61 @@ def make_play(
     pitch = _pitch(pair, lines[int(np.argmax(lengths))], tempo, search)
     evidence = _evidence(aligned, verdict, lines[0].start, search)
     times = (query_start, query_end, ref_start, ref_end)
-    return Play(*times, tempo, pitch, verdict.ber, verdict.score, evidence)
-
-
-def _prefer_original_tempo(line: Line, search: Search) -> Line:
-    """A tempo that drifts from 1 by about a frame over the whole line is 1."""
-    step, middle = search.tuning.query_step, (line.start + line.end - 1) / 2
-    if abs(line.slope - step) * (line.end - line.start) > 1.2:
-        return line
-    return replace(line, origin=line.ref_frame(middle) - step * middle, slope=float(step))
+    return Play(*times, tempo, pitch, verdict.ber, verdict.score, evidence, tuple(lines))
 
 
 def _edge(pair: Pair, line: Line, side: int, search: Search) -> tuple[float, float]:
     """The start (side -1) or end (side 1) of a line, in query and reference."""
-    window, tempo = search.tuning.window_seconds, line.slope / search.tuning.query_step
+    window, centre = search.tuning.window_seconds, search.tuning.centre
+    tempo = line.slope / search.tuning.query_step
     frame = line.start - 0.5 if side < 0 else line.end - 0.5
     delay = search.hypotheses[line.hypothesis].delay_seconds
-    query = frame * search.step_seconds + window / 2 + delay
-    ref = line.ref_frame(frame) * search.frame_seconds + window / 2
+    query = frame * search.step_seconds + centre + delay
+    ref = line.ref_frame(frame) * search.frame_seconds + centre
     query_length = (len(pair[0]) - 1) * search.step_seconds + window
     ref_length = (len(pair[2]) - 1) * search.frame_seconds + window
     left = (query, ref / tempo) if side < 0 else (query_length - query, (ref_length - ref) / tempo)
-    if min(left) <= window / 2 / min(tempo, 1) + FILE_EDGE_SECONDS:
+    unseen = centre if side < 0 else window - centre
+    if min(left) <= unseen / min(tempo, 1) + FILE_EDGE_SECONDS:
         query, ref = query + side * min(left), ref + side * min(left) * tempo
     return max(query, 0.0), max(ref, 0.0)
 
 
 def _pitch(pair: Pair, line: Line, tempo: float, search: Search) -> float | None:
-    """The peak between the hypotheses. Near 1 or the tempo, which are far likelier, it is that."""
+    """The tempo or 1, which are far the likeliest, if either fits; else the best of the rest."""
     pitch, grid = search.hypotheses[line.hypothesis].pitch, search.tuning.pitch
     if pitch is None or grid is None:
         return None
-    if 0 < line.hypothesis < len(search.hypotheses) - 1:
-        below, at, above = (
-            tracing.merit(pair, number, line.origin, line.slope, line.start, line.end)
-            for number in range(line.hypothesis - 1, line.hypothesis + 2)
+    near = range(max(line.hypothesis - 1, 0), min(line.hypothesis + 2, len(search.hypotheses)))
+    merits = {
+        number - line.hypothesis: tracing.merit(
+            pair, number, line.origin, line.slope, line.start, line.end
         )
-        if at > min(below, above):
-            steps = (above - below) / (2 * (at - min(below, above)))  # the apex of a gable
-            pitch *= grid.bit_factor ** (min(max(steps, -0.5), 0.5) / grid.phases)
-    likely = min((1.0, tempo), key=lambda factor: abs(math.log(factor / pitch)))
-    inner = 0 < line.hypothesis < len(search.hypotheses) - 1
-    return likely if abs(math.log(likely / pitch)) <= SAME_PITCH * (1 if inner else 1.5) else pitch
+        for number in near
+    }
+    step = math.log(grid.bit_factor) / grid.phases
+    peak = 0.0
+    if merits[0] > 0:
+        below, above = (min(max(merits.get(side, 0) / merits[0], 0), 1) for side in (-1, 1))
+        peak = (above**PEAK_POWER - below**PEAK_POWER) / 2
+    likely = [(math.log(factor / pitch) / step, factor) for factor in (tempo, 1.0)]
+    if abs(math.log(tempo)) > step / 2:  # else the two are one hypothesis, and the tempo says more
+        likely.sort(key=lambda each: abs(each[0] - peak))
+    for steps, factor in likely:
+        fits = merits.get(round(steps), -math.inf) >= AS_GOOD * merits[0]
+        if fits or abs(steps - peak) * step <= SAME_PITCH:
+            return factor
+    return pitch * math.exp(peak * step)
 
 
 def _evidence(aligned: Aligned, verdict: Verdict, first_frame: int, search: Search) -> Evidence:
     frames, count = aligned.ref_words.shape
     errors = np.bitwise_count(aligned.query_words ^ aligned.ref_words).sum(axis=1)
-    rates = np.where(aligned.audible, errors / (count * aligned.mask.bit_count()), 0.5)
+    rates = np.where(aligned.counted, errors / (count * aligned.mask.bit_count()), 0)
     step = max(search.frames(BER_STEP_SECONDS), -(-frames // MOST_BER_STEPS))
     starts = np.arange(0, frames, step)
-    along = np.add.reduceat(rates, starts) / np.diff(starts, append=frames)
+    counts = np.add.reduceat(aligned.counted.astype(float), starts)
+    along = np.add.reduceat(rates, starts) / np.where(counts > 0, counts, np.nan)
     counted = np.flatnonzero(aligned.counted)
     width = min(search.frames(SHOWN_SECONDS), frames)
     first = min(max(int(counted[len(counted) // 2]) - width // 2, 0), frames - width)

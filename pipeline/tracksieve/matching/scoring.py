@@ -10,11 +10,16 @@ from numpy.typing import NDArray
 from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK, PLANES, SILENT
 from tracksieve.matching.lines import Line
 from tracksieve.matching.search import Search
-from tracksieve.matching.tracing import STRONG_WEIGHT, Pair
+from tracksieve.matching.tracing import STRONG_WEIGHT, Pair, slide
 
 FULL_SECONDS = 8.0  # a shorter play needs a higher score,
-SHORT_PENALTY = 0.2  # by this share for each halving: a few notes in common are not rare
-LEAST_SHARE = 0.75  # of the method's shortest audio: frames must fit inside it
+SHORT_PENALTY = 0.35  # by this share for each halving: a few notes in common are not rare
+CLIP_PENALTY = 0.1  # in its place for a play that fills its query, and so was not picked out of it
+FILLED_SHARE = 0.8
+RIVAL_SCORE = 4.0  # what the best of a few thousand unrelated places should stay under
+LEAST_LEFT_OVER = 0.25  # of the variance: a smaller rest is rounding, not sound
+RIVAL_SECONDS = 60.0  # on each side of a play
+MOST_CORRELATION = 0.97  # keeps the score of identical biased bits finite
 _BLOCK_FRAMES = 8192  # bounds the memory; blocks this far apart count as independent
 
 Signs = NDArray[np.float32]
@@ -27,8 +32,8 @@ class Aligned:
     query_words: NDArray[np.uint32]
     ref_words: NDArray[np.uint32]
     strong: NDArray[np.uint32]  # shape (frames,)
-    audible: NDArray[np.bool_]  # on both sides
-    counted: NDArray[np.bool_]  # audible, and distinctive in the reference
+    ref_frames: NDArray[np.intp]
+    counted: NDArray[np.bool_]  # distinctive in the reference, and not silent in the query
     mask: int
 
 
@@ -40,7 +45,7 @@ class Verdict:
 
     @property
     def accepted(self) -> bool:
-        return self.score >= self.min_score
+        return self.score > 0 and self.score >= self.min_score
 
 
 def align(pair: Pair, lines: Sequence[Line]) -> Aligned:
@@ -59,33 +64,64 @@ def align(pair: Pair, lines: Sequence[Line]) -> Aligned:
     kinds = np.where(heard[:, 1] != 0, marks[at] & KIND_MASK, SILENT)
     strong = marks[at] & ~np.uint32(KIND_MASK)
     sides = heard[:, ::PLANES] & common, words[at] & common
-    return Aligned(*sides, strong, kinds != SILENT, kinds >= DISTINCTIVE, common)
+    return Aligned(*sides, strong, at, kinds >= DISTINCTIVE, common)
 
 
-def judge(aligned: Aligned, search: Search) -> Verdict:
+def judge(pair: Pair, aligned: Aligned, search: Search) -> Verdict:
     """The weighted bit error rate of the counted frames, its score, and the score it needs."""
     seconds = int(aligned.counted.sum()) * search.step_seconds
-    if seconds < LEAST_SHARE * search.min_seconds:
+    if not seconds or seconds < search.least_counted_seconds:
         return Verdict(0.5, 0.0, math.inf)
-    agreed = weight = variance = 0.0
+    agreed = weight = evidence = variance = most = 0.0
     for start in range(0, len(aligned.counted), _BLOCK_FRAMES):
-        heard, stored = _signs(aligned, slice(start, start + _BLOCK_FRAMES))
+        rows = slice(start, start + _BLOCK_FRAMES)
+        heard, stored = _signs(aligned, rows)
         agreed += float((heard * stored).sum())
         weight += float(np.abs(stored).sum())
-        if search.tuning.judge is None:
-            variance += chance_variance(heard, stored)
-    if search.tuning.judge is None:
-        score = agreed / math.sqrt(variance)
-    else:
-        score = search.tuning.judge(aligned.query_words, aligned.ref_words, aligned.counted)
-    return Verdict((1 - agreed / weight) / 2, score, needed_score(seconds, search))
+        if search.tuning.biased_bits:
+            heard, stored = (_centred(side, aligned.counted[rows]) for side in (heard, stored))
+            most += math.sqrt(float(np.square(heard).sum()) * float(np.square(stored).sum()))
+        evidence += float((heard * stored).sum())
+        variance += chance_variance(heard, stored)
+    if most:  # Fisher's transform, under which a correlation's spread does not depend on its size
+        evidence = most * math.atanh(min(max(evidence / most, 0), MOST_CORRELATION))
+    score = evidence / math.sqrt(variance) if variance else 0.0
+    if min(search.min_score, search.tuning.min_score) <= score < search.tuning.sure_score:
+        rival = best_rival(pair, aligned, agreed / weight, search)
+        left_over = math.sqrt(max(1 - (agreed / weight) ** 2, LEAST_LEFT_OVER))
+        score = min(score, evidence * left_over * RIVAL_SCORE / max(rival, 1))
+    fills_query = len(aligned.counted) >= FILLED_SHARE * len(pair[0])
+    return Verdict((1 - agreed / weight) / 2, score, needed_score(seconds, fills_query, search))
 
 
-def needed_score(seconds: float, search: Search) -> float:
+def needed_score(seconds: float, fills_query: bool, search: Search) -> float:
     """The least score of a play with `seconds` of counted frames."""
     if search.fixed_score:
         return search.min_score
-    return search.min_score * (1 + SHORT_PENALTY * math.log2(max(FULL_SECONDS / seconds, 1)))
+    penalty = CLIP_PENALTY if fills_query else SHORT_PENALTY
+    return search.min_score * (1 + penalty * math.log2(max(FULL_SECONDS / seconds, 1)))
+
+
+def best_rival(pair: Pair, aligned: Aligned, agreement: float, search: Search) -> float:
+    """The most evidence that another place in the track draws from what the play leaves over.
+
+    In a damaged copy that is noise, which fits nowhere. In another piece made from the same
+    samples it is more of the same notes, which fit many places; then so good a fit is no surprise.
+    """
+    _, words, marks, _ = pair
+    places, shifts = (
+        aligned.ref_frames[aligned.counted],
+        round(RIVAL_SECONDS / search.frame_seconds),
+    )
+    first, end = max(places.min() - shifts, 0), places.max() + shifts + 1
+    used = np.where(marks[first:end] & KIND_MASK >= DISTINCTIVE, np.uint32(aligned.mask), 0)
+    strong = marks[first:end] & ~np.uint32(KIND_MASK) & used
+    rivals = np.zeros(2 * shifts + 1)
+    for word in range(words.shape[1]):
+        around = (words[first:end, word].copy(), used, strong, places - first, shifts)
+        rivals += slide(aligned.query_words[aligned.counted, word], *around)
+        rivals -= agreement * slide(aligned.ref_words[aligned.counted, word], *around)
+    return float(rivals.max())
 
 
 def chance_variance(heard: Signs, stored: Signs) -> float:
@@ -95,7 +131,7 @@ def chance_variance(heard: Signs, stored: Signs) -> float:
     that both sides repeat gives less evidence than its number of bits suggests.
     """
     frames = int(np.count_nonzero(heard.any(axis=1)))
-    if not frames:
+    if not frames or not stored.any():
         return 0.0
     across_bits = float(((heard.T @ heard) * (stored.T @ stored)).sum()) / frames
     lags = np.arange(1, len(heard))
@@ -119,6 +155,11 @@ def _signs(aligned: Aligned, rows: slice) -> tuple[Signs, Signs]:
     weights = 1 + (STRONG_WEIGHT - 1) * _bits(aligned.strong[rows, None].repeat(count, axis=1))
     heard, stored = _bits(aligned.query_words[rows]), _bits(aligned.ref_words[rows])
     return (2 * heard - 1) * used, (2 * stored - 1) * used * weights
+
+
+def _centred(signs: Signs, counted: NDArray[np.bool_]) -> Signs:
+    means = signs.sum(axis=0) / max(int(counted.sum()), 1)
+    return np.where(counted[:, None], signs - means, 0)
 
 
 def _bits(words: NDArray[np.uint32]) -> Signs:

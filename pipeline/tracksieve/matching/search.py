@@ -60,6 +60,11 @@ class Search:
         """From one frame of a query to the next."""
         return self.frame_seconds * self.tuning.query_step
 
+    @property
+    def least_counted_seconds(self) -> float:
+        """Of frames in a play: nearly all that the method's shortest audio has."""
+        return 0.9 * (self.min_seconds - self.tuning.window_seconds)
+
     def frames(self, seconds: float) -> int:
         """The number of query frames in `seconds`, and at least one."""
         return max(1, round(seconds / self.step_seconds))
@@ -71,8 +76,8 @@ def plan_search(
     """Plan the search of a catalogue that has `postings` postings."""
     if effort not in _EFFORTS:
         raise UsageError(f"{effort!r} is not an effort; choose one of {', '.join(EFFORTS)}")
-    if min_score is not None and not 0 < min_score < math.inf:
-        raise UsageError(f"the least score must be a positive number, not {min_score}")
+    if min_score is not None and not 0 <= min_score < math.inf:
+        raise UsageError(f"the least score must be 0 or more, not {min_score}")
     chosen, tuning = _EFFORTS[effort], method.tuning
     growth = math.log(max(postings / SMALL_CATALOGUE, 1))
     key_bits = min(chosen.key_bits + round(growth / math.log(2)), LONGEST_KEY_BITS)

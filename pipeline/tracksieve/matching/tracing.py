@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query
 from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK, PLAIN, PLANES, SILENT
-from tracksieve.matching.jit import kernel, popcount
+from tracksieve.matching.jit import kernel, popcount, signed
 
 STRONG_WEIGHT = 3  # finds 6 points more of buried music than equal weights
 MOST_FIT_FRAMES = 400  # a longer stretch is sampled when a line is fitted to it
@@ -31,14 +31,14 @@ def along(
         place = origin + slope * frame + 0.5
         agreement, kind = 0.0, -1
         if 0 <= place < len(marks):
-            mark = np.int64(marks[int(place)])
+            mark = signed(marks[int(place)])
             kind = mark & KIND_MASK
-            if kind != SILENT and np.int64(query[frame, column + 1]) >> shift & mask:
+            if kind != SILENT and signed(query[frame, column + 1]) >> shift & mask:
                 strong = mark & mask & ~KIND_MASK
                 errors = 0
                 for word in range(words.shape[1]):
-                    heard = np.int64(query[frame, column + PLANES * word]) >> shift
-                    wrong = (heard ^ np.int64(words[int(place), word])) & mask
+                    heard = signed(query[frame, column + PLANES * word]) >> shift
+                    wrong = (heard ^ signed(words[int(place), word])) & mask
                     errors += popcount(wrong) + (STRONG_WEIGHT - 1) * popcount(wrong & strong)
                 weight = popcount(mask) + (STRONG_WEIGHT - 1) * popcount(strong)
                 agreement = 1 - 2 * errors / (weight * words.shape[1])
@@ -57,14 +57,14 @@ def merit(pair: Pair, hypothesis: int, origin: float, slope: float, start: int, 
         if not 0 <= place < len(marks):
             continue
         at, row = np.uint64(place), np.uint64(frame)  # unsigned, so that no index can wrap around
-        mark = np.int64(marks[at])
-        if mark & KIND_MASK == SILENT or not np.int64(query[row, np.uint64(column + 1)]):
+        mark = signed(marks[at])
+        if mark & KIND_MASK == SILENT or not signed(query[row, np.uint64(column + 1)]):
             continue
         strong = mark & mask & ~KIND_MASK
         weight = popcount(mask) + (STRONG_WEIGHT - 1) * popcount(strong)
         for word in range(words.shape[1]):
-            heard = np.int64(query[row, np.uint64(column + PLANES * word)]) >> shift
-            wrong = (heard ^ np.int64(words[at, word])) & mask
+            heard = signed(query[row, np.uint64(column + PLANES * word)]) >> shift
+            wrong = (heard ^ signed(words[at, word])) & mask
             total += weight - 2 * (popcount(wrong) + (STRONG_WEIGHT - 1) * popcount(wrong & strong))
     return total
 
@@ -121,6 +121,29 @@ def polish(
                     most, hypothesis, origin, slope = value, other, moved, slope + tilt
                     climbing = True
     return hypothesis, origin, slope
+
+
+@kernel
+def slide(
+    heard: NDArray[np.uint32],
+    words: NDArray[np.uint32],
+    used: NDArray[np.uint32],
+    strong: NDArray[np.uint32],
+    places: NDArray[np.intp],
+    shifts: int,
+) -> NDArray[np.int32]:
+    """The merit of `heard` against the words at `places`, moved by up to `shifts` either way."""
+    totals = np.zeros(2 * shifts + 1, np.int32)
+    for frame in range(len(heard)):
+        first, end = max(places[frame] - shifts, 0), min(places[frame] + shifts + 1, len(words))
+        row = totals[first - places[frame] + shifts :]
+        stored, counted, heavy = words[first:end], used[first:end], strong[first:end]
+        for at in range(end - first):  # simple enough to become vector instructions
+            wrong = stored[at] ^ heard[frame]
+            light = popcount(counted[at]) - 2 * popcount(wrong & counted[at])
+            extra = popcount(heavy[at]) - 2 * popcount(wrong & heavy[at])
+            row[at] += light + (STRONG_WEIGHT - 1) * extra
+    return totals
 
 
 @kernel

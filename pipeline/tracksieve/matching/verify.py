@@ -4,13 +4,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query, Reference
 from tracksieve.fingerprint.packing import DISTINCTIVE, SILENT
-from tracksieve.matching.lines import Line, follow, make_pair, trace
+from tracksieve.matching.coincidence import doubt_among_near_misses
+from tracksieve.matching.lines import Line, follow, make_pair, prefer_original_tempo, trace
 from tracksieve.matching.places import chain, share_out
 from tracksieve.matching.plays import Play, make_play
-from tracksieve.matching.scoring import LEAST_SHARE, align, judge
+from tracksieve.matching.scoring import align, judge
 from tracksieve.matching.search import Search
 from tracksieve.matching.seeds import Seeds
 from tracksieve.matching.tracing import Pair
@@ -27,15 +29,19 @@ def find_plays(query: Query, reference: Reference, seeds: Seeds, search: Search)
     """The plays of one recording, in order. `seeds` are its own, as `choose` returned them."""
     pair = make_pair(query, reference, search)
     lines = list(_promising_lines(pair, seeds, search))
-    plays = []
+    runs = []
     for run in chain(share_out(pair, lines, search), search):
         run[0] = _sharpen(pair, run[0], -1, search)
         run[-1] = _sharpen(pair, run[-1], 1, search)
-        aligned = align(pair, run)
-        verdict = judge(aligned, search)
-        if verdict.accepted:
-            plays.append(make_play(pair, run, aligned, verdict, search))
-    return plays
+        runs.append([prefer_original_tempo(pair, line, search) for line in run])
+    words = [align(pair, run) for run in runs]
+    verdicts = [judge(pair, aligned, search) for aligned in words]
+    verdicts = doubt_among_near_misses([run[0] for run in runs], verdicts, search)
+    return [
+        make_play(pair, run, aligned, verdict, search)
+        for run, aligned, verdict in zip(runs, words, verdicts, strict=True)
+        if verdict.accepted
+    ]
 
 
 def _promising_lines(pair: Pair, seeds: Seeds, search: Search) -> Iterator[Line]:
@@ -63,13 +69,13 @@ def _promising_lines(pair: Pair, seeds: Seeds, search: Search) -> Iterator[Line]
         yield line
 
 
-def _may_pass(agreements: np.ndarray, pair: Pair, search: Search) -> bool:
+def _may_pass(agreements: NDArray[np.float64], pair: Pair, search: Search) -> bool:
     """Whether a line would reach the least score if all its bits were independent."""
-    if len(agreements) * search.step_seconds < LEAST_SHARE * search.min_seconds:
+    if len(agreements) < search.frames(search.least_counted_seconds):
         return False
     bits = 32 * pair[1].shape[1]
     best_case = agreements.sum() * np.sqrt(bits / len(agreements))
-    return search.tuning.judge is not None or bool(best_case >= search.min_score)
+    return search.tuning.biased_bits or bool(best_case >= search.min_score)
 
 
 def _sharpen(pair: Pair, line: Line, side: int, search: Search) -> Line:
