@@ -1,30 +1,25 @@
 """The one file that knows Dask: starts or reaches a cluster, and runs calls on it."""
 
-import io
 import logging
-import multiprocessing.resource_tracker
 import os
-import pickle
 import signal
-import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from importlib.machinery import ModuleSpec
-from itertools import islice
+from itertools import chain, islice
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 import dask
-import pyarrow as pa
 from dask.system import CPU_COUNT
 from dask.utils import format_bytes, parse_bytes
 from distributed import Client, Future, KilledWorker, LocalCluster, Security
-from distributed.client import FutureCancelledError
+from distributed.client import ClosedClientError, FutureCancelledError
 from distributed.system import MEMORY_LIMIT
 
-from tracksieve import __version__
 from tracksieve.errors import TracksieveError, UsageError
+from tracksieve.stages import parcel
+from tracksieve.stages.spawning import main_hidden, signals_deferred
 from tracksieve.store import urls
 
 __all__ = ["Client", "Cluster", "connect", "start_local"]
@@ -33,6 +28,8 @@ T = TypeVar("T")
 log = logging.getLogger("tracksieve")
 
 CONNECT_SECONDS = 5
+# A scheduler that is silent for this long has hung.
+SILENT_SECONDS = 120
 # Long enough for an autoscaler to replace preempted machines.
 NO_WORKER_SECONDS = 600
 # Python with Dask, Arrow and numba loaded takes about half of this.
@@ -58,64 +55,91 @@ class Cluster:
 
     def __init__(self, client: Client) -> None:
         self._client = client
-        self._shared: tuple[str, ...] = ()
+        self._paths: set[str] = set()
         workers = self._await_workers()
         self.slots: int = sum(worker["nthreads"] for worker in workers)
         self.memory_bytes: int = min(
             (worker["memory_limit"] or ASSUMED_MEMORY_BYTES) // worker["nthreads"]
             for worker in workers
         )
-        self.require([])
+        self.require()
 
-    def require(self, paths: Sequence[str], lasting: Sequence[str] = ()) -> None:
+    def require(self, *paths: Sequence[str]) -> None:
         """Stop unless every worker has our version and sees these local paths.
 
-        The `lasting` ones are checked before each task too, for workers that join later.
+        Each task checks again, for workers that join later or do not answer now.
         """
-        self._shared += tuple(lasting)
-        check = _entry_point([*paths, *self._shared])
-        for worker, answer in self._client.run(check, None, on_error="return").items():
-            if isinstance(answer, tuple) and answer[0]:
-                raise TracksieveError(f"the worker {worker} {answer[0]}")
+        self._paths.update(chain(*paths))
+        check = parcel.entry_point(sorted(self._paths))
+        with self._talking(), suppress(TimeoutError):
+            replies = self._client.sync(
+                lambda: self._client.run(check, None, on_error="ignore"),
+                callback_timeout=CONNECT_SECONDS,
+            )
+            for worker, reply in replies.items():
+                if complaint := parcel.complaint(reply):
+                    raise TracksieveError(f"the worker {worker} {complaint}")
 
     def run(self, calls: Iterable[Callable[[], T]]) -> Iterator[tuple[int, T]]:
         """Each call's position and result as it finishes, with only a few submitted at a time."""
-        waiting, perform = enumerate(calls), _entry_point(self._shared)
-        flying: dict[Future[Any], int] = {}
+        waiting = enumerate(map(parcel.pack, calls))
+        flying: dict[Future[Any], tuple[int, bytes]] = {}
         finished: SimpleQueue[Future[Any]] = SimpleQueue()
+        counted = time.monotonic()
+
+        def submit(position: int, packed: bytes) -> None:
+            task = parcel.entry_point(sorted(self._paths))
+            with self._talking():
+                future = self._client.submit(task, packed, pure=False)
+            future.add_done_callback(finished.put)
+            flying[future] = position, packed
+
         try:
             while True:
-                for position, call in islice(waiting, max(0, 2 * self.slots - len(flying))):
-                    future = self._client.submit(perform, _pack(call), pure=False)
-                    future.add_done_callback(finished.put)
-                    flying[future] = position
+                if time.monotonic() - counted >= CONNECT_SECONDS:  # workers come and go
+                    self.slots = sum(worker["nthreads"] for worker in self._await_workers())
+                    counted = time.monotonic()
+                for call in islice(waiting, max(0, 2 * self.slots - len(flying))):
+                    submit(*call)
                 if not flying:
                     return
                 try:
                     future = finished.get(timeout=CONNECT_SECONDS)
-                except Empty:  # the cluster may have grown, or shrunk to nothing
-                    self.slots = sum(worker["nthreads"] for worker in self._await_workers())
+                except Empty:
                     continue
-                result = self._result(future)
+                _, unseen, result = self._reply(future)
                 future.release()
-                yield flying.pop(future), result
+                position, packed = flying.pop(future)
+                if unseen:  # and gone for the driver too
+                    self._paths.discard(unseen)
+                    submit(position, packed)
+                else:
+                    yield position, result
         finally:
             for future in flying:
                 future.release()
 
-    def _result(self, future: Future[Any]) -> Any:
-        try:
-            complaint, result = future.result()
-        except KilledWorker:
-            raise TracksieveError(
-                "workers died again and again on one task, most likely past their memory limit "
-                f"of {format_bytes(self.memory_bytes)}; raise it and run the same command again"
-            ) from None
-        except FutureCancelledError:
-            raise _lost_scheduler() from None
-        if complaint:
-            raise TracksieveError(f"a worker {complaint}")
-        return result
+    def _reply(self, future: Future[Any]) -> parcel.Reply:
+        while True:
+            try:
+                reply: parcel.Reply = future.result(timeout=SILENT_SECONDS)
+            except KilledWorker:
+                raise TracksieveError(
+                    "workers died again and again on one task, most likely past their memory limit "
+                    f"of {format_bytes(self.memory_bytes)}; raise it and run the same command again"
+                ) from None
+            except FutureCancelledError:
+                raise _lost_scheduler() from None
+            except Exception as error:
+                if future.status == "error":  # the task's own
+                    raise
+                self._await_workers()
+                if isinstance(error, TimeoutError):  # it died with its worker, and runs again
+                    continue
+                raise
+            if complaint := parcel.complaint(reply):
+                raise TracksieveError(f"a worker {complaint}")
+            return reply
 
     def _await_workers(self) -> list[dict[str, Any]]:
         started, told = time.monotonic(), False
@@ -133,23 +157,36 @@ class Cluster:
         return workers
 
     def _workers(self) -> list[dict[str, Any]]:
+        with self._talking() as scheduler:
+            identity = self._client.sync(
+                scheduler.identity, n_workers=-1, callback_timeout=SILENT_SECONDS
+            )
+        return list(identity["workers"].values())
+
+    @contextmanager
+    def _talking(self) -> Iterator[Any]:
+        """For a block that speaks to the scheduler."""
         if self._client.status != "running" or self._client.scheduler is None:
             raise _lost_scheduler()
         try:
-            identity = self._client.sync(self._client.scheduler.identity, n_workers=-1)
-        except OSError:
-            raise _lost_scheduler() from None
-        return list(identity["workers"].values())
+            yield self._client.scheduler
+        except (OSError, ClosedClientError) as error:
+            raise _lost_scheduler() from error
 
 
 @contextmanager
 def connect(address: str, tls: Mapping[str, str]) -> Iterator[Client]:
+    if tls and not address.startswith(("tls://", "wss://")):
+        raise UsageError(
+            f"the settings have [tls] files, but the scheduler {urls.scrub(address)} would be "
+            "reached without them; give an address that starts with tls://"
+        )
     try:
         client = Client(
             address, timeout=CONNECT_SECONDS, security=_security(tls), set_as_default=False
         )
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        cause = " ".join(str(error.__cause__ or error).split())
+        cause = " ".join(str(error.__cause__ or error).split()) or "no answer"
         raise TracksieveError(
             urls.scrub(f"cannot reach the scheduler {address} ({cause}); check its address")
             + (" and the [tls] files of --config" if address.startswith("tls") else "")
@@ -168,8 +205,8 @@ def start_local(workers: int | None, memory_limit: int | str | None) -> Iterator
     memory_bytes = MEMORY_LIMIT // workers if memory_limit is None else _bytes(memory_limit)
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_LOCAL_CONFIG))
-        stack.enter_context(_main_hidden())
-        with _interrupt_deferred():
+        stack.enter_context(main_hidden())
+        with signals_deferred():
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -200,42 +237,9 @@ def _stop(cluster: LocalCluster) -> None:
                 with suppress(ProcessLookupError):
                     os.kill(nanny.pid, signal.SIGKILL)
 
-    with _interrupt_deferred():
+    with signals_deferred():
         cluster.sync(kill)
         cluster.close()
-
-
-def _entry_point(paths: Sequence[str]) -> Callable[[bytes | None], tuple[str | None, Any]]:
-    """Gives a complaint or a result. As a closure it travels whole, so any worker can run it."""
-    version = __version__
-
-    def tracksieve_task(packed: bytes | None) -> tuple[str | None, Any]:
-        try:
-            from tracksieve import __version__ as found
-        except ImportError:
-            return f"has no Tracksieve; install version {version} on every worker", None
-        if found != version:
-            return f"has Tracksieve {found}, not {version}; install one version everywhere", None
-        for path in paths:
-            if not os.path.exists(path):
-                way_out = "mount it at that path on every worker, or use an object store"
-                return f"cannot see {path}; {way_out}", None
-        return None, pickle.loads(packed)() if packed else None
-
-    return tracksieve_task
-
-
-class _Packer(pickle.Pickler):
-    def reducer_override(self, value: object) -> Any:
-        if isinstance(value, pa.Table):  # a pickled slice would carry its whole table
-            return value.take(pa.arange(0, len(value))).__reduce__()
-        return NotImplemented
-
-
-def _pack(call: Callable[[], Any]) -> bytes:
-    packed = io.BytesIO()
-    _Packer(packed).dump(call)
-    return packed.getvalue()
 
 
 def _lost_scheduler() -> TracksieveError:
@@ -262,25 +266,3 @@ def _bytes(limit: int | str) -> int:
         least = format_bytes(MIN_MEMORY_BYTES)
         raise UsageError(f"a memory limit of {limit} is too small; a worker needs {least} or more")
     return size
-
-
-@contextmanager
-def _main_hidden() -> Iterator[None]:
-    """Keep new workers from running the caller's script again, as multiprocessing would."""
-    main = sys.modules["__main__"]
-    spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
-    try:
-        yield
-    finally:
-        main.__spec__ = spec
-
-
-@contextmanager
-def _interrupt_deferred() -> Iterator[None]:
-    """Workers started here inherit the blocked signal, so Ctrl-C reaches the driver alone."""
-    multiprocessing.resource_tracker.ensure_running()  # starting it unblocks the signal
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
