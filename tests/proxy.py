@@ -3,11 +3,13 @@
 import http.client
 import re
 import socket
+import sys
 import threading
 import time
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import repeat
 from urllib.parse import unquote, urlsplit
 
 from tests.servers import wait_until
@@ -34,9 +36,6 @@ class Hold:
         self.held = []
         self._pattern, self._to_pass = re.compile(pattern), after
         self._lock, self._ended, self._fault = threading.Lock(), threading.Event(), None
-
-    def wait(self, count=1):
-        wait_until(lambda: len(self.held) >= count, f"a request like {self._pattern.pattern}")
 
     def release(self, fault=None):
         """End the hold. The waiting requests go on, or meet this fault."""
@@ -75,8 +74,12 @@ class Proxy(ThreadingHTTPServer):
         self.rules.append(hold := Hold(pattern, after))
         return hold
 
-    def spoil(self, pattern, fault):
-        self.rules.append(lambda request: fault if re.search(pattern, request) else None)
+    def spoil(self, pattern, fault, times=sys.maxsize):
+        faults = repeat(fault, times)
+        self.rules.append(lambda line: next(faults, None) if re.search(pattern, line) else None)
+
+    def wait_for(self, pattern):
+        wait_until(lambda: any(re.search(pattern, line) for line in self.requests), pattern)
 
     def heal(self):
         for rule in self.rules:

@@ -4,7 +4,8 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 
 def free_port():
@@ -60,3 +61,53 @@ def s3_client(endpoint):
         aws_secret_access_key="testing",
         region_name="us-east-1",
     )
+
+
+DASK = (sys.executable, "-m", "dask")
+
+
+@contextmanager
+def dask_scheduler(*options, protocol="tcp"):
+    """A `dask scheduler` process, with its `address`."""
+    port = free_port()
+    place = ("--host", "127.0.0.1", "--port", port, "--protocol", protocol)
+    quiet = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    with running(*DASK, "scheduler", *place, *quiet, *options) as scheduler:
+        wait_until(lambda: is_listening(port), "the scheduler")
+        scheduler.address = f"{protocol}://127.0.0.1:{port}"
+        yield scheduler
+
+
+def dask_worker(scheduler, *options, within=(), **process_options):
+    """A `dask worker` process that nothing restarts. `within` is a command to run it under."""
+    usual = ("--no-nanny", "--nthreads", 1, "--host", "127.0.0.1")
+    quiet = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    command = (*within, *DASK, "worker", scheduler.address, *usual, *quiet, *options)
+    return running(*command, **process_options)
+
+
+def wait_for_workers(scheduler, count):
+    from distributed import Client
+
+    with Client(scheduler.address, set_as_default=False) as client:
+        client.wait_for_workers(count, timeout=120)
+
+
+@contextmanager
+def dask_cluster(workers=2):
+    """A scheduler and workers in separate `dask` processes; gives the scheduler's address."""
+    with dask_scheduler() as scheduler, ExitStack() as stack:
+        for _ in range(workers):
+            stack.enter_context(dask_worker(scheduler))
+        wait_for_workers(scheduler, workers)
+        yield scheduler.address
+
+
+def upload(endpoint, folder, url):
+    """Copy a folder's files to s3://bucket/prefix, making the bucket."""
+    client, (bucket, _, prefix) = s3_client(endpoint), url.removeprefix("s3://").partition("/")
+    client.create_bucket(Bucket=bucket)
+    for path in filter(Path.is_file, folder.rglob("*")):
+        key = f"{prefix}/{path.relative_to(folder)}".lstrip("/")
+        client.put_object(Bucket=bucket, Key=key, Body=path.read_bytes())
+    return url

@@ -1,11 +1,18 @@
 """Writes to a local disk that are whole or absent, even after a crash or a power cut."""
 
+import errno
+import fcntl
 import os
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO
 
 TEMPORARY_SUFFIX = ".tmp"
+
+# How exFAT, SMB and many FUSE file systems say that they have no hard links.
+_NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS)
+_FOLDER_TRIES = 5
 
 
 def replace(path: str, data: bytes) -> None:
@@ -13,8 +20,8 @@ def replace(path: str, data: bytes) -> None:
 
 
 def create(path: str, data: bytes) -> None:
-    """Raises FileExistsError if the file exists: unlike a rename, a link never overwrites."""
-    _publish(path, data, os.link)
+    """Raises FileExistsError if the file exists."""
+    _publish(path, data, _link)
 
 
 def remove_empty_folders(top: str) -> None:
@@ -25,21 +32,52 @@ def remove_empty_folders(top: str) -> None:
 
 def _publish(path: str, data: bytes, put_in_place: Callable[[str, str], None]) -> None:
     folder = os.path.dirname(path)
-    os.makedirs(folder, exist_ok=True)
     # Parquet readers pass over names that start with a dot.
     temporary = os.path.join(folder, f".{uuid.uuid4().hex}{TEMPORARY_SUFFIX}")
     try:
-        with open(temporary, "wb") as file:
+        with _open_new(temporary) as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
         put_in_place(temporary, path)
     finally:
-        with suppress(FileNotFoundError):
+        with suppress(OSError):
             os.unlink(temporary)
+    with suppress(OSError), _opened(folder) as descriptor:  # some file systems cannot sync a folder
+        os.fsync(descriptor)
+
+
+def _open_new(path: str) -> BinaryIO:
+    """Another job's `remove_empty_folders` may take the folder until the file is in it."""
+
+    def once() -> BinaryIO:
+        os.makedirs(os.path.dirname(path), exist_ok=True)
+        return open(path, "wb")
+
+    for _ in range(_FOLDER_TRIES):
+        with suppress(FileNotFoundError, FileExistsError):
+            return once()
+    return once()
+
+
+def _link(temporary: str, path: str) -> None:
+    """Unlike a rename, a link never overwrites. Without links, a lock on the folder serves."""
+    try:
+        os.link(temporary, path)
+    except OSError as error:
+        if error.errno not in _NO_LINKS:
+            raise
+        with _opened(os.path.dirname(path)) as descriptor:
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            if os.path.lexists(path):
+                raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), path) from None
+            os.replace(temporary, path)
+
+
+@contextmanager
+def _opened(folder: str) -> Iterator[int]:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        with suppress(OSError):  # some network file systems cannot sync a folder
-            os.fsync(descriptor)
+        yield descriptor
     finally:
         os.close(descriptor)

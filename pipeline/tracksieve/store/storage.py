@@ -55,7 +55,7 @@ class Location:
 
     storage: Storage
     address: str  # may hold credentials: show and store `url` instead
-    waits: tuple[float, ...] = faults.PATIENT_WAITS
+    patient: bool = True
 
     def __truediv__(self, name: str) -> "Location":
         return replace(self, address=f"{self.address.removesuffix('/')}/{name}")
@@ -77,8 +77,8 @@ class Location:
 
     @property
     def impatient(self) -> "Location":
-        """The same location, for a first request: it gives up within a few seconds."""
-        return replace(self, waits=faults.BRIEF_WAITS)
+        """The same location, for a first request: it soon gives up where nothing answers."""
+        return replace(self, patient=False)
 
     @property
     def path(self) -> str:
@@ -99,8 +99,9 @@ class Location:
         options = {"use_listings_cache": False, **self._options()}
         if not self.is_s3:
             return kind(**kind._get_kwargs_from_urls(self.address) | options)
-        usual = _S3_DEFAULTS | fsspec.config.conf.get("s3", {})
-        fs = kind(**usual | options)
+        layers = (_S3_DEFAULTS, fsspec.config.conf.get("s3", {}), options)
+        botocore = dict(item for layer in layers for item in layer.get("config_kwargs", {}).items())
+        fs = kind(**layers[0] | layers[1] | options | {"config_kwargs": botocore})
         fs.retries = 1
         return fs
 
@@ -129,7 +130,8 @@ class Location:
         try:
             self._request("read", lambda: self._download(spool))
         except BaseException:
-            spool.close()
+            with suppress(OSError):
+                spool.close()
             raise
         return spool
 
@@ -229,7 +231,12 @@ class Location:
         bucket, _, key = self.path.partition("/")
         if not key:
             return {"type": "directory"}
-        head = self.fs.call_s3("head_object", Bucket=bucket, Key=key, **self.fs.req_kw)
+        try:
+            head = self.fs.call_s3("head_object", Bucket=bucket, Key=key, **self.fs.req_kw)
+        except OSError as error:
+            if faults.s3_status(error) in (400, 403):  # only a refused GET says why
+                self.fs.cat_file(self.path, start=0, end=1)
+            raise
         return {"size": head["ContentLength"], **head}
 
     def _pipe(self, path: str, data: bytes) -> None:
@@ -244,7 +251,12 @@ class Location:
         options = {"block_size": 0} if urls.is_web(self.address) else {"cache_type": "none"}
         with self.fs.open(self.path, "rb", **options) as remote:
             while piece := remote.read(PIECE_BYTES):
-                spool.write(piece)
+                try:
+                    spool.write(piece)
+                    spool.flush()
+                except OSError as error:
+                    folder = f"in the temporary folder {tempfile.gettempdir()}"
+                    raise OSError(error.errno, f"{error.strerror} {folder}") from None
                 traffic.count(read_bytes=len(piece))
         spool.seek(0)
 
@@ -254,7 +266,7 @@ class Location:
 
     def _request(self, verb: str, action: Callable[[], T]) -> T:
         try:
-            return faults.attempt(action, () if self.is_local else self.waits)
+            return action() if self.is_local else self._attempt(action)
         except UsageError:
             raise
         except Exception as error:
@@ -264,6 +276,16 @@ class Location:
                     raise FileNotFoundError(2, "No such file or directory", self.url) from None
                 error = cause if isinstance(cause, Exception) else error
             raise faults.explain(error, f"{verb} {self}", self._redact) from error
+
+    def _attempt(self, action: Callable[[], T]) -> T:
+        try:
+            return faults.attempt(action, self.patient)
+        except Exception as error:
+            if not faults.has_bad_credentials(error):
+                raise
+        # A file system keeps the credentials that it first found, and they may have been renewed.
+        type(self.fs).clear_instance_cache()
+        return faults.attempt(action, self.patient)
 
     def _redact(self, text: str) -> str:
         for value in _secrets(self._options()):
