@@ -1,0 +1,1 @@
+"""Deployment files, and a cluster of several hosts on one machine."""

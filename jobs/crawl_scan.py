@@ -1,0 +1,44 @@
+#!/usr/bin/env python3
+"""Scan the crawl into a report named after the day, decoding only what the last report lacks."""
+
+from contextlib import suppress
+from dataclasses import asdict
+from datetime import UTC, date, datetime, timedelta
+from functools import partial
+
+from unattended import Summary, arguments, run, settings
+
+import tracksieve
+
+
+def crawl_scan(day: date, config: tracksieve.Config, summary: Summary) -> int:
+    cluster, scan = settings(config, "cluster"), settings(config, "scan", "out")
+    if "catalogue" not in scan:
+        scan["catalogue"] = settings(config, "ingest", "catalogue")["catalogue"]
+    pattern = scan.pop("out")
+    days = scan.pop("reuse_days", 0 if scan.get("drop_fingerprints") else 7)
+    if "{date}" not in pattern:
+        raise tracksieve.UsageError("scan.out has no {date}, and each day needs its own report")
+    out, *earlier = (pattern.replace("{date}", f"{day - timedelta(n)}") for n in range(days + 1))
+    summary["reused"] = reuse = next((url for url in earlier if is_complete(url, config)), None)
+    done = tracksieve.scan(out=out, reuse=reuse, config=config, **scan, **cluster)
+    summary["scan"] = asdict(done)
+    return done.failed
+
+
+def is_complete(report: str, config: tracksieve.Config) -> bool:
+    with suppress(tracksieve.UsageError), tracksieve.open_report(report, config=config):
+        return True
+    return False
+
+
+if __name__ == "__main__":
+    parser = arguments(__doc__)
+    parser.add_argument(
+        "--date",
+        type=date.fromisoformat,
+        default=datetime.now(UTC).date(),
+        help="the report's day, as YYYY-MM-DD (default: today in UTC)",
+    )
+    given = parser.parse_args()
+    run(partial(crawl_scan, given.date), given.config)
