@@ -15,7 +15,7 @@ from tracksieve.stages import grid
 from tracksieve.stages.matches import Row, match_rows, matched_seconds
 from tracksieve.stages.runner import log
 from tracksieve.stages.verify import verify
-from tracksieve.store import catalogue, columns, index
+from tracksieve.store import catalogue, columns, slices
 from tracksieve.store.config import Config
 from tracksieve.store.recordings import Recordings
 from tracksieve.store.schemas import MATCHES, METADATA
@@ -88,7 +88,7 @@ def _seeds(
     return np.concatenate(
         [
             find_seeds(
-                build_index(*index.load(root, sources, *piece, wanted), search), query, search
+                build_index(*slices.load(root, sources, *piece, wanted), search), query, search
             )
             for piece in grid.cut_slices(snapshot, SLICE_POSTINGS)
         ]

@@ -13,7 +13,7 @@ from tracksieve.fingerprint.registry import get_method
 from tracksieve.matching.postings import make_postings
 from tracksieve.stages import plan
 from tracksieve.stages.runner import Runner, Task
-from tracksieve.store import documents, frames, index
+from tracksieve.store import documents, frames, index, slices
 from tracksieve.store.documents import Document
 from tracksieve.store.index import IndexFile, Postings
 from tracksieve.store.recordings import read_frames
@@ -76,7 +76,7 @@ def spill(root: Location, work: str, method: str, shares: Sequence[Share]) -> Do
 def merge(
     root: Location, segment: str, runs: Sequence[IndexFile], bits: int, low: int, high: int
 ) -> Document:
-    postings = index.load(root, [index.Source(run) for run in runs], low, high)
+    postings = slices.load(root, [index.Source(run) for run in runs], low, high)
     return _write(root, segment, postings, bits)
 
 

@@ -8,11 +8,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from tracksieve.stages.grid import Group, Join, Slice
-from tracksieve.store import index, parquet
+from tracksieve.store import parquet
 from tracksieve.store.ahead import ahead
 from tracksieve.store.documents import Document
 from tracksieve.store.frames import Frames
 from tracksieve.store.recordings import Recordings
+from tracksieve.store.slices import load
 from tracksieve.store.storage import Location
 
 Seeds = NDArray[Any]
@@ -25,7 +26,7 @@ def find_group_seeds(join: Join, piece: Slice, groups: Sequence[Group]) -> Docum
     from tracksieve.matching.seeds import SEED, build_index, find_seeds  # the driver needs no numba
 
     sources = Recordings(join.catalogue, join.snapshot).index_sources()
-    loaded = build_index(*index.load(join.catalogue, sources, *piece), join.search)
+    loaded = build_index(*load(join.catalogue, sources, *piece), join.search)
     count = 0
     for group in groups:
         found = []
