@@ -143,9 +143,8 @@ def main():
             )
             print(f"| {test} | {len(first)} |", " | ".join(cells), "|")
     for form, tests in results.items():
-        print(
-            f"{form}: AUC {roc.auc(*-tests['roc'].T):.3f} over {len(tests['roc'])} pairs of each kind"
-        )
+        same, different = -tests["roc"].T
+        print(f"{form}: AUC {roc.auc(same, different):.3f} over {len(same)} pairs of each kind")
     if args.picture:
         draw(results, args.picture)
 

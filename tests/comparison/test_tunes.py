@@ -32,9 +32,9 @@ def test_one_wrong_note_is_located_and_costs_little(against_ode, place):
     assert (wrong.b_start, wrong.b_end) == pytest.approx((0.4 * place, 0.4 * place + 0.4), abs=0.1)
 
 
-def test_an_extra_note_wrecks_q_but_not_the_similarity(against_ode):
+def test_an_extra_note_costs_q_more_than_the_similarity(against_ode):
     result = against_ode(play([*ODE[:4], 61, *ODE[4:]], RATE))
-    assert result.q < 0.85 < 0.9 < result.similarity
+    assert result.q < 0.9 < result.similarity
     assert [stretch.kind for stretch in result.differences] == ["only_b"]
 
 

@@ -47,8 +47,7 @@ def compare_recordings(
     found = agreeing(sides, lines)
     passages = [_passage(line, search) for line in found]
     stretches, overhangs = timeline.lay_out(passages, seconds, _blur(search))
-    stretches = [_with_ber(stretch, sides, found) for stretch in stretches]
-    ber = _overall_ber(stretches)
+    stretches, ber = _rate(stretches, sides, found)
     longest = max(plays, key=lambda play: play.query_end - play.query_start)
     comparison = Comparison(
         method.name,
@@ -108,36 +107,33 @@ def _blur(search: Search) -> Blur:
     return Blur(search.tuning.window_seconds - centre, centre, step)
 
 
-def _with_ber(stretch: Stretch, sides: Sides, found: list[Line]) -> Stretch:
-    """The stretch with its BER, if it runs in step in both files."""
+def _rate(stretches: list[Stretch], sides: Sides, found: list[Line]) -> tuple[list[Stretch], float]:
+    """Each stretch with its BER, and the BER from the first shared moment to the last."""
+    lines = [_lines_of(stretch, sides, found) for stretch in stretches]
+    rates = [sides.ber(*each) if each else None for each in lines]
+    rated = [
+        replace(stretch, ber=None if ber is None else round(ber, 4))
+        for stretch, ber in zip(stretches, rates, strict=True)
+    ]
+    inner = zip(stretches[1:-1], lines[1:-1], strict=True)
+    damaged = [line for stretch, each in inner if stretch.kind == "changed" for line in each]
+    return rated, sides.ber(*found, *damaged) or 0.0
+
+
+def _lines_of(stretch: Stretch, sides: Sides, found: list[Line]) -> list[Line]:
+    """The lines along a stretch, if it runs in step in both files."""
     search = sides.search
     start, end = (
         round((time - search.tuning.centre) / search.step_seconds + 0.5)
         for time in (stretch.b_start, stretch.b_end)
     )
     if stretch.kind == "same":
-        lines = [line for line in found if start <= (line.start + line.end) / 2 <= end]
-    elif stretch.kind == "changed":
-        nearest = min(found, key=lambda line: min(abs(line.end - start), abs(line.start - end)))
-        passage = _passage(nearest, search)
-        apart = (
-            passage.in_a(stretch.b_start) - stretch.a_start,
-            passage.in_a(stretch.b_end) - stretch.a_end,
-        )
-        in_step = max(map(abs, apart)) <= 2 * _blur(search).step
-        lines = [sides.within_a(nearest, start, end)] if in_step else []
-    else:
-        lines = []
-    ber = sides.ber(*lines) if lines else None
-    return replace(stretch, ber=None if ber is None else round(ber, 4))
-
-
-def _overall_ber(stretches: list[Stretch]) -> float:
-    """From the first shared moment to the last, damage included."""
-    same = [at for at, stretch in enumerate(stretches) if stretch.kind == "same"]
-    rated = [
-        (stretch.ber, stretch.b_end - stretch.b_start)
-        for stretch in stretches[same[0] : same[-1] + 1]
-        if stretch.ber is not None
-    ]
-    return sum(ber * length for ber, length in rated) / sum(length for _, length in rated)
+        return [line for line in found if start <= (line.start + line.end) / 2 <= end]
+    nearest = min(found, key=lambda line: min(abs(line.end - start), abs(line.start - end)))
+    passage = _passage(nearest, search)
+    apart = max(
+        abs(passage.in_a(stretch.b_start) - stretch.a_start),
+        abs(passage.in_a(stretch.b_end) - stretch.a_end),
+    )
+    in_step = stretch.kind == "changed" and apart <= 2 * _blur(search).step
+    return [sides.within_a(nearest, start, end)] if in_step else []

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from tracksieve.fingerprint import packing
-from tracksieve.fingerprint.distinctive import CELL_SPECTRA, describe, distinctive
 from tracksieve.fingerprint.method import Method, Query, Reference, Samples, Tuning, View
 from tracksieve.fingerprint.sliding import Floats, sliding, tamed
+from tracksieve.fingerprint.steady import SteadyWatch
 
 NAME = "chromaprint"
 
@@ -72,19 +72,17 @@ def seconds(frames: int) -> float:
 
 
 def _reference(chunks: Iterable[Samples]) -> Reference:
-    cells = []
+    watch = SteadyWatch(np.diff(_BAND_EDGES), MIN_LENGTH)
 
-    def described() -> Iterator[Floats]:
+    def watched() -> Iterator[Floats]:
         for power in _power(chunks, HOP):
-            energies = np.add.reduceat(power, _BAND_EDGES[:-1], axis=1)
-            cells.append(describe(energies, energies.sum(axis=1) > MIN_LENGTH))
+            watch.see(np.add.reduceat(power, _BAND_EDGES[:-1], axis=1))
             yield power
 
-    found = _words(described(), 1)[:, 0]
+    found = _words(watched(), 1)[:, 0]
     if not len(found):
         return from_words(found)
-    counted = distinctive(np.concatenate(cells), np.diff(_BAND_EDGES)).repeat(CELL_SPECTRA)
-    return _marked(found, counted[WORD_FRAMES // 2 :][: len(found)])
+    return _marked(found, watch.counted()[WORD_FRAMES // 2 :][: len(found)])
 
 
 def _marked(found: NDArray[np.uint32], counted: NDArray[np.bool_]) -> Reference:
@@ -155,7 +153,7 @@ _SMOOTHER = np.column_stack([np.convolve(frame, SMOOTHING) for frame in np.eye(I
 _TUNING = Tuning(
     taps=((0, 0), (-3, 0), (3, 0)),  # far enough apart for most classifiers to see other frames
     window_seconds=seconds(1),
-    min_score=9.5,  # unrelated music reaches 7.5
+    min_score=11.0,  # unrelated music reaches 7.5, and 9.2 with the same sound and beat
     # Two pieces in one key agree on two bits in three, so seeds and plays need more than that.
     seed_agreement=0.55,
     chance_agreement=0.35,
@@ -168,7 +166,7 @@ METHOD = Method(
     rate=RATE,
     words_per_frame=1,
     frame_seconds=HOP / RATE,
-    min_seconds=6.0,  # a shorter copy cannot reach the least score
+    min_seconds=5.5,  # a shorter copy cannot reach the least score
     reference=_reference,
     query=_query,
     as_query=partial(packing.reference_as_query, tuning=_TUNING),

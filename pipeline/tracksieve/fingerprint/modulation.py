@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from tracksieve.fingerprint import packing
-from tracksieve.fingerprint.distinctive import CELL_SPECTRA, describe, distinctive
-from tracksieve.fingerprint.method import Method, Query, Reference, Samples, Tuning
+from tracksieve.fingerprint.method import Method, Query, Reference, Samples, Tuning, View
 from tracksieve.fingerprint.sliding import Floats, sliding, tamed
+from tracksieve.fingerprint.steady import SteadyWatch
 
 # The thesis fixes these: frames of 62.5 ms that overlap by 80%, and 96 bits every 50 ms.
 RATE = 8000
@@ -33,6 +33,7 @@ CENTRE_FRAME = round((FIRST_FRAME * WINDOW) ** 0.5)  # where logarithmic time is
 LOG_POINTS = 2048  # several to a frame, even at the window's end
 
 SILENCE = 1e-5  # an envelope of -100 dB: under the rounding noise of 16 bits in a narrow band
+DELAYS = (0, 2)  # frames: a copy's words fall between the track's, so a query has two sets
 INDEX_EVERY = 4  # five postings a second; closer frames have nearly the same words
 MIN_SECONDS = 4.5  # a shorter copy cannot reach the least score
 
@@ -77,8 +78,8 @@ def _log_time_cosines() -> Floats:
     return np.asarray(fft.dct(resampling, norm="forward")[:, : COEFFICIENTS + 1], np.float32)
 
 
-def _windows(stream: Iterable[Floats]) -> Iterator[Floats]:
-    return map(np.ascontiguousarray, sliding(stream, WINDOW, STEP))
+def _windows(stream: Iterable[Floats], size: int) -> Iterator[Floats]:
+    return map(np.ascontiguousarray, sliding(stream, size, STEP))
 
 
 def _margins(windows: Floats, transform: Transform) -> Floats:
@@ -93,29 +94,30 @@ def _is_audible(windows: Floats) -> NDArray[np.bool_]:
 
 
 def _reference(chunks: Iterable[Samples], transform: Transform) -> Reference:
-    words, audible, cells = [], [], []
+    bins = np.round(_filters().sum(axis=0) ** 2 / (_filters() ** 2).sum(axis=0)).astype(np.intp)
+    watch = SteadyWatch(bins, SILENCE**2)
+    words, audible = [], []
 
-    def described() -> Iterator[Floats]:
+    def watched() -> Iterator[Floats]:
         for block in envelopes(chunks):
-            sampled = block[::STEP]
-            cells.append(describe(sampled**2, sampled.max(axis=1) > SILENCE))
+            watch.see(block[::STEP] ** 2)
             yield block
 
-    for windows in _windows(described()):
+    for windows in _windows(watched(), WINDOW):
         words.append(packing.pack_bits(_margins(windows, transform) > 0).astype(np.uint32))
         audible.append(_is_audible(windows))
     if not words:
         return Reference(np.zeros((0, WORDS), np.uint32), np.zeros(0, np.uint32))
     heard = np.concatenate(audible)
-    bins = np.round(_filters().sum(axis=0) ** 2 / (_filters() ** 2).sum(axis=0)).astype(np.intp)
-    counted = distinctive(np.concatenate(cells), bins).repeat(CELL_SPECTRA)[: len(heard)]
-    return Reference(np.concatenate(words), packing.make_marks(heard, counted, INDEX_EVERY))
+    marks = packing.make_marks(heard, watch.counted()[: len(heard)], INDEX_EVERY)
+    return Reference(np.concatenate(words), marks)
 
 
 def _query(chunks: Iterable[Samples], transform: Transform) -> Query:
-    blocks = [np.zeros((0, WORDS * packing.PLANES), np.uint64)]
-    for windows in _windows(envelopes(chunks)):
-        margins = _margins(windows, transform)
+    blocks = [np.zeros((0, len(DELAYS) * WORDS * packing.PLANES), np.uint64)]
+    for windows in _windows(envelopes(chunks), WINDOW + DELAYS[-1]):
+        views = [_margins(windows[..., delay : delay + WINDOW], transform) for delay in DELAYS]
+        margins = np.concatenate(views, axis=1)
         levels = packing.rank_levels(np.abs(margins) * _is_audible(windows)[:, None, None])
         blocks.append(packing.pack_query(margins > 0, levels))
     return np.concatenate(blocks)
@@ -140,14 +142,17 @@ _MELLIN = Tuning(
     taps=((0, 0), (0, 1), (0, 2)),  # a frame's own 96 bits, which a change of tempo keeps together
     window_seconds=((WINDOW - 1) * HOP + FRAME) / RATE,
     centre_seconds=(CENTRE_FRAME * HOP + FRAME / 2) / RATE,
-    min_score=18.0,  # unrelated music with the same beat reaches 14.5
-    seed_agreement=0.38,  # a tempo of 1.4 leaves about this much
+    min_score=20.0,  # unrelated music reaches 14.5, and 17 with the same sound and beat
+    seed_agreement=0.42,  # a tempo of 1.4 leaves about this much
+    views=tuple(View(delay_seconds=delay / ENVELOPE_RATE) for delay in DELAYS),
+    biased_bits=True,  # a band that fluctuates more than the next tends to go on doing so
 )
 _FFT = Tuning(
     taps=_MELLIN.taps,
     window_seconds=_MELLIN.window_seconds,
-    min_score=8.0,  # unrelated music reaches 6
-    biased_bits=True,  # a band that fluctuates more than the next tends to go on doing so
+    min_score=9.0,  # unrelated music reaches 6.5
+    views=_MELLIN.views,
+    biased_bits=True,
 )
 METHOD = _method("modulation", mellin_dct, _MELLIN)
 FFT_METHOD = _method("modulation-fft", plain_fft, _FFT)
