@@ -79,6 +79,7 @@ _PLAYLIST = re.compile(
 )
 _WEB_PAGE = re.compile(rb"<(!doctype html|html|head|body)\b", re.I)
 _BINARY = re.compile(rb"[\0-\x08\x0e-\x19\x1c-\x1f]")
+_SEARCH_BYTES = 64 << 20  # past the rest of a first member
 _ISO_LABEL_OFFSET = 0x8001
 ZIP_TAIL_BYTES = 66_000  # the end records, and the longest comment that may follow them
 
@@ -103,4 +104,10 @@ def identify(window: Window) -> Format:
         return Format(Kind.UNSUPPORTED, "an ISO disc image")
     if b"PK\5\6\0\0\0\0" in window.tail(ZIP_TAIL_BYTES):  # self-extracting, or its start is lost
         return Format(Kind.ARCHIVE, "ZIP")
+    if not any(head):  # a download that lacks its first piece
+        start = window.skip_zeros() // 512 * 512
+        if any(
+            at % 512 == 257 for at in window.cut(start, start + _SEARCH_BYTES).find_all(b"ustar")
+        ):
+            return Format(Kind.ARCHIVE, "tar")
     return UNKNOWN

@@ -47,7 +47,7 @@ class Window:
         return cls(read_at, 0, starts[-1])
 
     def cut(self, start: int = 0, end: int | None = None) -> "Window":
-        end = self.size if end is None else min(end, self.size)
+        start, end = max(0, start), self.size if end is None else min(end, self.size)
         return Window(self._read_at, self.start + start, max(0, end - start))
 
     def at(self, offset: int, count: int) -> bytes:

@@ -38,17 +38,18 @@ class Config:
             for name, table in tables.items():
                 if not isinstance(table, dict):
                     raise ValueError(f"{name} must be a table, written [{name}]")
-            _check_keys("[tls]", tables.get("tls", {}), _TLS_KEYS)
             return cls(
                 _storage(tables.get("storage", {})),
                 _limits(tables.get("limits", {})),
-                tables.get("tls", {}),
+                _tls(tables.get("tls", {})),
                 {name: tables.get(name, {}) for name in _JOB_TABLES},
             )
         except FileNotFoundError:
             raise UsageError(f"the config file {file} does not exist") from None
         except ValueError as error:
-            raise UsageError(f"cannot use the config file {file}: {error}") from None
+            raise UsageError(
+                f"cannot use the config file {file}: {urls.scrub(str(error))}"
+            ) from None
 
 
 def _text(data: bytes) -> str:
@@ -79,9 +80,19 @@ def _storage(table: Mapping[str, Any]) -> Storage:
     return Storage(table)
 
 
+def _tls(table: Mapping[str, Any]) -> Mapping[str, str]:
+    _check_keys("[tls]", table, _TLS_KEYS)
+    for name, value in table.items():
+        if not isinstance(value, str) or not value:
+            raise ValueError(f"tls.{name} must be the path of a file, in quotes")
+    return table
+
+
 def _limits(table: Mapping[str, Any]) -> Limits:
     _check_keys("[limits]", table, tuple(limit.name for limit in fields(Limits)))
     for name, value in table.items():
         if isinstance(value, bool) or not isinstance(value, int | float) or not value >= 0:
-            raise ValueError(f"limits.{name} must be a number, zero or more, not {value!r}")
+            raise ValueError(f"limits.{name} must be a plain number, zero or more, not {value!r}")
+    if table.get("stall_seconds") == 0:
+        raise ValueError("limits.stall_seconds must be above zero; write inf for no limit")
     return Limits(**table)

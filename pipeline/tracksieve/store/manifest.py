@@ -131,7 +131,7 @@ def _trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _rows_where(table: pa.Table, condition: pa.ChunkedArray) -> Iterator[dict[str, Any]]:
     """The first row that meets the condition, if any does."""
-    return iter(table.filter(condition).slice(0, 1).to_pylist())
+    yield from table.filter(condition).slice(0, 1).to_pylist()
 
 
 def _conflicts(

@@ -21,6 +21,8 @@ _STEP_BYTES = 64 << 10
 class Broken(Exception):
     """The bytes end early or make no sense from here on. What came before still counts."""
 
+    packed_offset: int | None = None  # of the compressed stream that broke
+
 
 class Stream:
     """Chunks, read as a file. An error is raised once the bytes before it have been read."""
@@ -97,8 +99,8 @@ _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "bzip2": bz2.BZ2Decompressor,
     "xz": lambda: lzma.LZMADecompressor(memlimit=_LZMA_MEMORY_BYTES),
 }
-# Files of these kinds may be several compressed streams in a row, each with this start.
-_RESTARTS = {"gzip": b"\x1f\x8b", "bzip2": b"BZh", "xz": b"\xfd7zXZ"}
+# Files of these kinds may be several compressed streams in a row.
+_REPEATED = ("gzip", "bzip2", "xz")
 
 
 def decompress(chunks: Iterable[bytes], method: str) -> Iterator[bytes]:
@@ -110,15 +112,18 @@ def decompress(chunks: Iterable[bytes], method: str) -> Iterator[bytes]:
     if method not in _DECOMPRESSORS:
         yield from _with_arrow(stream, method)
         return
-    unused = yield from _one_stream(b"", stream, method)
-    while method in _RESTARTS:
-        while len(unused := unused.lstrip(b"\0")) < 8 and (more := stream.read(_STEP_BYTES)):
-            unused += more
-        if not unused:
+    unused = b""
+    while True:
+        offset = stream.tell() - len(unused)
+        try:
+            unused = yield from _one_stream(unused, stream, method)
+        except Broken as error:
+            error.packed_offset = offset
+            raise
+        while not (unused := unused.lstrip(b"\0")) and (more := stream.read(_STEP_BYTES)):
+            unused = more
+        if not unused or method not in _REPEATED:
             return
-        if not unused.startswith(_RESTARTS[method]):
-            raise Broken(f"something else follows the {method} data")
-        unused = yield from _one_stream(unused, stream, method)
 
 
 def _one_stream(data: bytes, stream: Stream, method: str) -> Generator[bytes, None, bytes]:

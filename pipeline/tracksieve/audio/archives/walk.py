@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import BinaryIO
 
 from tracksieve.audio import formats
@@ -24,7 +25,6 @@ from tracksieve.audio.window import Window
 
 # A larger member goes to a temporary file.
 _MEMORY_BYTES = 16 << 20
-_STREAMED = {"tar": tar.members, "WARC": warc.members}
 
 
 @dataclass(frozen=True)
@@ -78,22 +78,34 @@ def _open(item: Item, file: BinaryIO, budget: Budget, depth: int) -> Iterator[It
         if found.kind is Kind.UNSUPPORTED:
             raise Refusal(Status.UNSUPPORTED, f"it is {found.name}, which is not supported")
         budget.limits.check("max_nesting", depth, f"an archive {depth} deep")
-        stream = Stream(window.chunks())
-        if found.kind is Kind.COMPRESSED:
-            stream = Stream(budget.charged(decompress(stream.rest(), found.name), "stream"))
+        method = found.name if found.kind is Kind.COMPRESSED else None
+        unpack = partial(_unpacked, method=method, budget=budget)
+        stream = unpack(window)
+        if method:
             found = formats.by_signature(stream.peek(formats.HEAD_BYTES))
-            if found.name not in _STREAMED:  # a compressed file is heard as the file itself
-                with ExitStack() as stack:
-                    plain, content = _store(item, stream.rest(), budget, stack)
-                    plain = replace(plain, size=item.size, sha256=item.sha256)
-                    yield from _open(plain, content, budget, depth + 1)
-                return
+        if found.name == "tar":
+            members = tar.members(stream)
+        elif found.name == "WARC":
+            members = (
+                warc.gzipped_members(window, unpack) if method == "gzip" else warc.members(stream)
+            )
+        elif not method:
+            members = zip.members(window, budget.limits)
+        else:  # a compressed file is heard as the file itself
+            with ExitStack() as stack:
+                plain, content = _store(item, stream.rest(), budget, stack)
+                plain = replace(plain, size=item.size, sha256=item.sha256)
+                yield from _open(plain, content, budget, depth + 1)
+            return
         item = replace(item, archive=True)
-        read = _STREAMED.get(found.name)
-        members = read(stream) if read else zip.members(window, budget.limits)
         yield from _open_archive(item, members, budget, depth)
     except (Refusal, OSError) as error:
         yield item.stopped(error)
+
+
+def _unpacked(window: Window, method: str | None, budget: Budget) -> Stream:
+    chunks = window.chunks()
+    return Stream(budget.charged(decompress(chunks, method), "stream") if method else chunks)
 
 
 def _open_archive(

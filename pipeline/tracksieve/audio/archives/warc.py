@@ -5,10 +5,11 @@ body only on standard error.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from tracksieve.audio.archives.member import Member
 from tracksieve.audio.archives.streams import Broken, Stream, decompress
+from tracksieve.audio.window import Window
 
 _WITH_PAYLOAD = (b"response", b"resource", b"conversion", b"continuation")
 _RECORD_START = re.compile(rb"WARC/[01]\.\d+\r?\n\Z")
@@ -43,6 +44,29 @@ def members(stream: Stream) -> Iterator[Member]:
         stream.seek(end)
     if skipped:
         raise Broken("damaged or missing parts were skipped")
+
+
+def gzipped_members(window: Window, unpack: Callable[[Window], Stream]) -> Iterator[Member]:
+    """As a rule each record is compressed on its own, so those after a hole can still be read."""
+    start, damage = 0, None
+    while True:
+        try:
+            yield from members(unpack(window.cut(start)))
+            break
+        except Broken as error:
+            damage = damage or error
+            if error.packed_offset is None:
+                break
+            marks = window.find_all(b"\x1f\x8b\x08", start + error.packed_offset + 1)
+        records = (at for at in marks if _starts_record(window.cut(at, at + _TRIAL_BYTES)))
+        if not (start := next(records, 0)):
+            break
+    if damage:
+        raise damage
+
+
+def _starts_record(packed: Window) -> bool:
+    return Stream(decompress(packed.chunks(), "gzip")).peek(5) == b"WARC/"
 
 
 def _headers(stream: Stream) -> dict[bytes, bytes]:

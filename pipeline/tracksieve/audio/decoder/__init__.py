@@ -1,1 +1,1 @@
-"""What runs inside a decoder process. Nothing else imports PyAV, soundfile or soxr from here."""
+"""What runs inside a decoder process. A worker itself imports none of it."""

@@ -10,6 +10,7 @@ from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
 from tracksieve.audio.decoder import framing, holes
 from tracksieve.audio.decoder.blocks import Jump, Notes
+from tracksieve.audio.decoder.container import Packet
 from tracksieve.audio.decoder.duration import check_duration
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.window import Window
@@ -57,9 +58,10 @@ def _open(syntax: framing.Syntax, header: bytes) -> av.AudioCodecContext:
     return cast(av.AudioCodecContext, codec)
 
 
-def _trim(packet: av.Packet, before: int, after: int) -> None:
+def _trim(packet: Packet, before: int, after: int) -> None:
     """Have the decoder drop so many samples from the packet's start on, and from its end."""
-    counts = PacketSideData(packet_sidedata_type_from_literal("skip_samples"), 10)
+    kind = packet_sidedata_type_from_literal("skip_samples")
+    counts = PacketSideData(kind, 10)  # type: ignore[call-arg]
     counts.update(struct.pack("<IIxx", before, after))
     packet.set_sidedata(counts)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
+from typing import Any, TypeAlias
 
 import av
 from av.container import InputContainer
@@ -9,6 +10,8 @@ from av.stream import Discard, Disposition
 
 from tracksieve.audio.decoder.blocks import Notes, Unreadable
 from tracksieve.audio.window import Window
+
+Packet: TypeAlias = "av.Packet[Any]"
 
 # Only demuxers that read nothing but their own input: no hls, dash, concat, sdp, imf or image2.
 _DEMUXERS = """
@@ -47,7 +50,7 @@ def audio_streams(container: InputContainer) -> list[av.AudioStream]:
 
 def packets(
     container: InputContainer, stream: av.AudioStream, window: Window, notes: Notes
-) -> Iterator[av.Packet]:
+) -> Iterator[Packet]:
     """The stream's packets, on past damage."""
     for other in container.streams:
         if other.index != stream.index:

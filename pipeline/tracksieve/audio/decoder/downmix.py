@@ -9,8 +9,9 @@ from tracksieve.audio.wire import Samples
 
 # Wide stereo is out of phase for moments, a miswired channel for good: judge over this long.
 _MEMORY_SECONDS = 10
-# Other signs are taken when they give this many times the energy of the plain mean.
-_GAIN = 2.0
+# Other signs are taken when they give this many times the energy of the plain mean. Real wide
+# mixes reach 4, and their mono copies hold the plain mean. They are kept down to half of this.
+_GAIN = 6.0
 # A block in which the signs in use lose this much cannot wait for the memory to catch up.
 _SUDDEN_GAIN = 30.0
 
@@ -45,7 +46,7 @@ class Downmix:
         if _energy(sums, _best(sums)) > _SUDDEN_GAIN * _energy(sums, self._signs):
             self._products = sums
         best = _best(self._products)
-        needed = 1 if np.array_equal(best, self._signs) else _GAIN
+        needed = _GAIN / 2 if np.array_equal(best, self._signs) else _GAIN
         cancels = _energy(self._products, best) > needed * _energy(self._products, plain)
         self._signs = best if cancels else plain
 

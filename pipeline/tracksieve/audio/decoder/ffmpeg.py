@@ -9,7 +9,7 @@ from av.stream import Disposition
 
 from tracksieve.audio.decoder import layout, ogg, repair, timestamps
 from tracksieve.audio.decoder.blocks import Jump, Notes, Unreadable
-from tracksieve.audio.decoder.container import audio_streams, open_container, packets
+from tracksieve.audio.decoder.container import Packet, audio_streams, open_container, packets
 from tracksieve.audio.decoder.duration import check_duration
 from tracksieve.audio.decoder.mono import check_shape
 from tracksieve.audio.status import Refusal, Status
@@ -101,7 +101,7 @@ def _tag(codec: av.AudioCodecContext) -> str:
         return ""
 
 
-def _unencrypted(found: Iterator[av.Packet]) -> Iterator[av.Packet]:
+def _unencrypted(found: Iterator[Packet]) -> Iterator[Packet]:
     first = list(islice(found, 1))
     if first and first[0].has_sidedata("encryption_info"):
         raise Refusal(Status.UNSUPPORTED, "it is encrypted (Common Encryption)")

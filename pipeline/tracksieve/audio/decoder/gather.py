@@ -1,14 +1,16 @@
 """FFmpeg's frames, joined into blocks of floats. An array for each frame would double the cost."""
 
 from collections.abc import Iterable, Iterator
+from typing import cast
 
 import av
 import numpy as np
+from numpy.typing import DTypeLike
 
 from tracksieve.audio.decoder.blocks import BLOCK_SAMPLES, Block, Jump
 
 # A sample format's type, its zero and its full scale.
-_SAMPLE_FORMATS = {
+_SAMPLE_FORMATS: dict[str, tuple[DTypeLike, int, int]] = {
     "u8": (np.uint8, 2**7, 2**7),
     "s16": (np.int16, 0, 2**15),
     "s32": (np.int32, 0, 2**31),
@@ -41,11 +43,11 @@ def gather(batches: Iterable[list[av.AudioFrame] | Jump]) -> Iterator[Block | Ju
 def _drain(fifo: av.AudioFifo) -> Iterator[Block]:
     while frame := fifo.read(2 * BLOCK_SAMPLES, partial=True):
         kind, zero, scale = _SAMPLE_FORMATS[frame.format.name.removesuffix("p")]
-        count = frame.samples
+        count, planes = frame.samples, cast(list[bytes], frame.planes)
         if frame.format.is_planar:
-            channels = [np.frombuffer(plane, kind, count) for plane in frame.planes]
+            channels = [np.frombuffer(plane, kind, count) for plane in planes]
         else:
-            packed = np.frombuffer(frame.planes[0], kind, count * frame.layout.nb_channels)
+            packed = np.frombuffer(planes[0], kind, count * frame.layout.nb_channels)
             channels = list(packed.reshape(count, -1).T)
         with np.errstate(all="ignore"):
             channels = [np.ascontiguousarray(channel, np.float32) for channel in channels]

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections import deque
 from collections.abc import Iterator
 from itertools import chain, pairwise
 
@@ -27,6 +28,7 @@ _FLAC_FRAME = re.compile(
     rb"\xff\xf8[\x39\x3a\x59\x5a\xc9-\xcb][\x08\x0c\x18\x1c\x88\x8c\x98\x9c\xa8\xac]"
 )
 _MAX_OGG_PAGE_BYTES = 65_307
+_SEGMENT = re.compile(rb"\x18\x53\x80\x67([^\0].{7})", re.DOTALL)  # and its size
 _ASF_PROPERTIES = b"\xa1\xdc\xab\x8c\x47\xa9\xcf\x11"
 _OGG_LAST_PAGE = 4  # a flag
 # What programs that write to a pipe put where a size belongs.
@@ -160,7 +162,15 @@ def is_cut_short(window: Window, name: str) -> bool:
         size = int.from_bytes(window.at(4, 4), "big" if name == "AIFF" else "little")
         return size not in _UNKNOWN_SIZE and size > window.size
     if name == "MP4":
-        return any(end > window.size for _, _, end in mp4_boxes(window))
+        kind, _, end = deque(mp4_boxes(window), maxlen=1)[0]
+        return kind == b"moof" or end > window.size
+    if name == "Matroska" and (segment := _SEGMENT.search(window.at(0, 128))):
+        width = 9 - segment[1][0].bit_length()
+        size, unknown = int.from_bytes(segment[1][:width]) % 128**width, 128**width - 1
+        return size != unknown and size > window.size
+    if name == "FLV":  # each tag is followed by its own size
+        size = int.from_bytes(window.tail(4))
+        return int.from_bytes(window.at(window.size - 3 - size, 3)) != size - 11
     if name == "ASF" and (at := window.at(0, 1 << 16).find(_ASF_PROPERTIES)) >= 0:
         return int.from_bytes(window.at(at + 40, 8), "little") > window.size
     return False

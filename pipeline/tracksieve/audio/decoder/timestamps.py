@@ -7,6 +7,7 @@ import av
 from av.container import InputContainer
 
 from tracksieve.audio.decoder.blocks import Jump, Notes
+from tracksieve.audio.decoder.container import Packet
 from tracksieve.audio.window import Window
 
 # Smaller steps in the timestamps are rounding, unless a packet was lost just before.
@@ -32,7 +33,7 @@ _OVERSIZE_BYTES = 8192
 
 
 def frames(
-    packets: Iterable[av.Packet],
+    packets: Iterable[Packet],
     container: InputContainer,
     stream: av.AudioStream,
     window: Window,
@@ -67,12 +68,12 @@ def frames(
         for frame in decoded:
             due += frame.samples / (frame.rate or 1)
         yield decoded
-    if recent and _ends_early(container, stream, due - origin, window.cut(recent[-1]), recent[-1]):
+    if _ends_early(container, stream, due - origin, window):
         notes.add("cut short")
 
 
 def frames_by_size(
-    packets: Iterable[av.Packet], stream: av.AudioStream, notes: Notes
+    packets: Iterable[Packet], stream: av.AudioStream, notes: Notes
 ) -> Iterator[list[av.AudioFrame] | Jump]:
     """For streams with no timestamps: lost bytes take as long as those that decoded did."""
     good_bytes, good_seconds, count = 0, 0.0, 0
@@ -97,16 +98,14 @@ def credible_seconds(skipped_bytes: int, heard_bytes: int, heard_seconds: float)
 
 
 def _ends_early(
-    container: InputContainer, stream: av.AudioStream, seconds: float, rest: Window, read_bytes: int
+    container: InputContainer, stream: av.AudioStream, seconds: float, window: Window
 ) -> bool:
-    """Whether a header promises more than these seconds. `rest` starts at their last packet."""
+    """Whether a header promises more than these seconds."""
     demuxer = container.format.name.split(",")[0]
     if demuxer in _STATE_EACH_LENGTH:
         return (stream.duration or 0) * (stream.time_base or 0) > seconds + _SHORTFALL_SECONDS
     longest = ((container.duration or 0) - (container.start_time or 0)) / av.time_base
     if demuxer not in _STATE_LONGEST or longest <= seconds + _SHORTFALL_SECONDS:
         return False
-    # A picture may go on after its sound has ended, but then the file goes on too.
-    expected_bytes = read_bytes * (longest - seconds) / max(seconds, _SHORTFALL_SECONDS)
-    is_alone = len(container.streams) == 1
-    return is_alone or rest.size < expected_bytes / _BIT_RATE_SPREAD or not any(rest.tail(4096))
+    # A picture may go on after its sound has ended, but not in zeros.
+    return len(container.streams) == 1 or not any(window.tail(4096))

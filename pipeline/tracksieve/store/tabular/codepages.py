@@ -8,10 +8,10 @@ import codecs
 import io
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ _WESTERN = ("àâæçèéêëîïôœùûüÿ", "äöüßé", "áéíñóúüª�
 _NORTHERN = ("áðéíóúýþæö", "äöõüšž")
 _CENTRAL = ("ąćęłńóśźż", "áčďéěíňóřšťúůýžäĺľôŕ", "áéíóöőúüű", "ăâîşţ", "čćđšž", "äöüß")
 _WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
-_EDGE_SIGNS = "‘’“”„«»…©®™°€£¥¿¡§№²³"  # noqa: RUF001
+_EDGE_SIGNS = "‘’“”„«»…©®™°€£¥¿¡§№²³¼½¾±µ"  # noqa: RUF001
 _JOINERS = re.compile("(?<=.)[’´](?=.)|[–—\xa0·•×]")  # noqa: RUF001
 
 
@@ -49,7 +49,8 @@ def detect(data: bytes, encoding: str | None, name: str) -> str:
     lines = list(islice((text for text in io.BytesIO(data) if not text.isascii()), _SAMPLE_LINES))
     if any(_first_bad_line(text, "utf-8") is None for text in lines):
         raise ValueError(f"row {line} is not UTF-8, as other rows are; {_WAY_OUT}")
-    readings = _likeliest(b"".join(lines))
+    sample = b"".join(lines)
+    readings = _likeliest(sample, _CODE_PAGES) or _likeliest(sample, _MIXED_WESTERN)
     examples = [f"{_example(text)!r} in {codec}" for text, codec in readings.items()]
     # Western Windows is so much the commonest that a tie goes to it.
     codec = next(iter(readings.values()), None)
@@ -81,10 +82,10 @@ def _first_bad_line(data: bytes, codec: str) -> int | None:
     return None
 
 
-def _likeliest(sample: bytes) -> dict[str, str]:
+def _likeliest(sample: bytes, code_pages: Mapping[str, Callable[[str], bool]]) -> dict[str, str]:
     """The distinct readings with the fewest odd words, each with its code page."""
     judged = []
-    for codec, is_spelt in _CODE_PAGES.items():
+    for codec, is_spelt in code_pages.items():
         with suppress(UnicodeDecodeError):
             text = sample.decode(codec)
             words = {word for word in _WORD.findall(text) if not word.isascii()}
@@ -107,7 +108,7 @@ def _is_cased_well(word: str) -> bool:
     """Whether no letter beyond ASCII breaks the pattern lower, UPPER or Capitalised."""
     return not any(
         first.islower() and second.isupper() and not second.isascii() and first != "ß"
-        for first, second in zip(word, word[1:], strict=False)
+        for first, second in pairwise(word)
     )
 
 
@@ -159,3 +160,5 @@ _CODE_PAGES: dict[str, Callable[[str], bool]] = {
     "gbk": partial(_in_rows, "gbk", rb"\xa1\xa3\xb0-\xd7"),
     "cp949": partial(_in_rows, "cp949", rb"\xa1\xb0-\xc8"),
 }
+# The last resort, for words that mix the letters of several languages.
+_MIXED_WESTERN = {"cp1252": partial(_latin, ("".join(_WESTERN + _NORTHERN),))}

@@ -34,12 +34,18 @@ def read_table(data: bytes, name: str, encoding: str | None, *, key: str, typed:
     if data.startswith(_SPREADSHEETS):
         raise ValueError("it is a spreadsheet or a ZIP file; save it as CSV (UTF-8)")
     text = io.TextIOWrapper(io.BytesIO(data), codepages.detect(data, encoding, name), newline="")
-    lines = (line.lstrip(INVISIBLE).rstrip(_DOS_END_OF_FILE) for line in text)
+    lines = map(_tidy, text)
     head = list(islice(lines, _REMARK_LINES))
     first = next((line for line in head if not json_rows.is_remark(line)), "").strip()
     if _JSON_START.match(first):
         return json_rows.read(chain(head, lines), is_array=first.startswith("["), typed=typed)
     return delimited.read(chain(head, lines), key)
+
+
+def _tidy(line: str) -> str:
+    """Drop what is no part of the table: marks, the padding of old exports, a pasted code fence."""
+    line = line.lstrip(INVISIBLE).rstrip(_DOS_END_OF_FILE).replace("\0", "")
+    return "\n" if line.startswith("```") and re.fullmatch(r"```\w*\s*", line) else line
 
 
 def _read_parquet(data: bytes) -> pa.Table:
