@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from operator import attrgetter
 
@@ -15,19 +16,22 @@ from tracksieve.stages import plan
 from tracksieve.stages.parts import Part
 from tracksieve.store import columns, documents, index
 from tracksieve.store.ahead import ahead
+from tracksieve.store.recordings import Pin
 from tracksieve.store.reports import WORK
 from tracksieve.store.snapshot import Snapshot
 from tracksieve.store.storage import Location
 
-# A posting takes 20 bytes, and 36 while segments are merged; a slice gets half of the memory.
-MEMORY_PER_POSTING = 80
-# A crawled second takes about 2 kB, and its seeds up to as much again; a group gets an eighth.
-MEMORY_PER_SECOND = 32_000
-# Keeps a task to minutes where memory is plentiful.
-MAX_GROUP_SECONDS = 200_000
+# Python with its libraries takes this much of a worker's memory.
+BASE_BYTES = 384 << 20
+# A posting takes 22 bytes with its share of the directory. A slice gets 60% of what is left.
+MEMORY_PER_POSTING = 36
+# A crawled second takes 1.5 kB and its packed seeds about as much. A group gets a fifth.
+MEMORY_PER_SECOND = 16_000
+# Keeps a verify task to minutes where memory is plentiful.
+MAX_GROUP_SECONDS = 1_000_000
 GROUPS_PER_WORKER = 3
-# A seeds task streams up to this many groups past its slice.
-MAX_GROUPS_PER_TASK = 8
+# A seeds task streams about this much of the crawl past its slice: minutes, for seconds of loading.
+TASK_SECONDS = 1_000_000
 
 Slice = tuple[int, int]
 
@@ -37,8 +41,8 @@ class Join:
     """What is the same for all of a scan's seeds and verify tasks."""
 
     report: Location
-    catalogue: Location
-    snapshot: Snapshot
+    catalogue: Pin
+    method: str
     search: Search
     with_itself: bool = False
 
@@ -50,7 +54,7 @@ class Group:
     parts: Sequence[Part]
     repeats: Sequence[Sequence[int]]
 
-    @property
+    @cached_property
     def name(self) -> str:
         return documents.digest(list(map(attrgetter("key"), self.parts)))
 
@@ -60,6 +64,11 @@ class Group:
 
     def seeds_path(self, piece: Slice) -> str:
         return f"{WORK}/seeds/{self.name}/{piece[0]:04d}-{piece[1]:04d}.parquet"
+
+
+def slice_postings(memory_bytes: int) -> int:
+    """As many as will fit: every further slice means another pass over the crawl's features."""
+    return max(memory_bytes - BASE_BYTES, memory_bytes // 4) // MEMORY_PER_POSTING
 
 
 def cut_slices(snapshot: Snapshot, max_postings: int) -> list[Slice]:
@@ -105,7 +114,14 @@ def _repeats(report: Location, parts: Sequence[Part]) -> dict[str, list[int]]:
 def cells(
     slices: Sequence[Slice], groups: Sequence[Group], workers: int
 ) -> Iterator[tuple[Slice, Sequence[Group]]]:
-    """Loading a slice is costly, so each is loaded only as often as keeps the workers busy."""
-    wanted = math.ceil(GROUPS_PER_WORKER * workers / len(slices))
-    runs = min(len(groups), max(wanted, math.ceil(len(groups) / MAX_GROUPS_PER_TASK)))
-    return ((piece, groups[n::runs]) for piece in slices for n in range(runs))
+    """Each seeds task's slice and groups."""
+    seconds = sum(group.seconds for group in groups)
+    loads = min(len(groups), loads_per_slice(len(slices), seconds, workers))
+    return ((piece, groups[n::loads]) for piece in slices for n in range(loads))
+
+
+def loads_per_slice(slices: int, seconds: float, workers: int) -> int:
+    """Loading is costly, so only as often as keeps tasks short and the workers evenly busy."""
+    even = workers // math.gcd(workers, slices)
+    several = math.ceil(GROUPS_PER_WORKER * workers / slices)
+    return max(min(even, several), math.ceil(seconds / TASK_SECONDS))

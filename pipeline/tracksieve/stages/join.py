@@ -12,15 +12,18 @@ from tracksieve.stages.verify import verify_group
 from tracksieve.store import documents
 from tracksieve.store.documents import Document
 from tracksieve.store.reports import WORK
+from tracksieve.store.snapshot import Snapshot
 
 
-def join_all(runner: Runner, join: Join, parts: Sequence[Part], workers: int) -> list[Document]:
+def join_all(
+    runner: Runner, join: Join, snapshot: Snapshot, parts: Sequence[Part], workers: int
+) -> list[Document]:
     """Write each part's tables to the report, and return each part's counts."""
     work = join.report / WORK
     done = _by_part(receipts(work / "verify").values())
     if pending := [part for part in parts if part.key not in done]:
         memory_bytes = runner.cluster.memory_bytes
-        slices = grid.cut_slices(join.snapshot, memory_bytes // grid.MEMORY_PER_POSTING)
+        slices = grid.cut_slices(snapshot, grid.slice_postings(memory_bytes))
         groups = grid.cut_groups(join.report, parts, pending, workers, memory_bytes)
         seeded = {path for r in receipts(work / "seeds").values() for path in r["files"]}
         tasks = []

@@ -43,7 +43,7 @@ class Part:
         return parquet.read(root / self.heard.path, names)
 
     def read_frames(self, root: Location) -> list[Frames]:
-        return frames.read(RowGroups(root, self.frames)) if self.frames else []
+        return frames.read(RowGroups(root, self.frames, whole=True)) if self.frames else []
 
 
 def parts_of(receipts: Iterable[Document]) -> Iterator[Part]:

@@ -6,8 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import pyarrow as pa
-
 from tracksieve import __version__
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.matching.search import plan_search
@@ -20,6 +18,7 @@ from tracksieve.stages.runner import Runner
 from tracksieve.store import catalogue, columns, documents, parquet, reports
 from tracksieve.store.ahead import ahead
 from tracksieve.store.documents import Document
+from tracksieve.store.recordings import Pin, Recordings
 from tracksieve.store.reports import FINGERPRINTS, PLAN, RUN, WORK
 from tracksieve.store.schemas import REPORT_FORMAT, TRACKS
 from tracksieve.store.snapshot import Snapshot
@@ -125,12 +124,13 @@ class ReportJob:
         method = catalogue.method_of(self.root, snapshot)
         effort, min_score = self.settings["effort"], self.settings["min_score"]
         search = plan_search(method, effort, snapshot.postings, min_score)
-        join = Join(self.out, self.root, snapshot, search, self.kind == "duplicates")
+        pin = Pin(self.root, snapshot.number, snapshot.tracks_file)
+        join = Join(self.out, pin, method.name, search, self.kind == "duplicates")
         try:
             heard = hear()
             parts = list(parts_of(heard))
             if not (run := reports.find_run(self.out)):
-                verified = join_all(self.runner, join, parts, planned["workers"])
+                verified = join_all(self.runner, join, snapshot, parts, planned["workers"])
                 with self.runner.timed("report"):
                     run = self._finish(planned, snapshot, heard, verified)
                     self._tidy(heard, keep_fingerprints)
@@ -186,7 +186,7 @@ class ReportJob:
         if run := reports.find_run(self.out):
             return run
         rows = sorted({row for counts in verified for row in counts["track_rows"]})
-        tracks = catalogue.read_state(self.root, snapshot).tracks.take(pa.array(rows, pa.int64()))
+        tracks = Recordings(self.root, snapshot).rows(rows)
         tracks = columns.conform(tracks.filter(columns.is_first(tracks["track_id"])), TRACKS)
         data = parquet.encode(tracks.sort_by("track_id"))
         (self.out / reports.part_path("tracks", "00000")).write_bytes(data)

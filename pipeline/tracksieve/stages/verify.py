@@ -29,8 +29,8 @@ Tracks = dict[int, list[Row]]
 def verify_group(join: Join, group: Group, slices: Sequence[Slice]) -> Document:
     by_part = list(ahead(lambda part: part.read_frames(join.report), group.parts))
     queries = [query for part in by_part for query in part]
-    seeds = read_seeds(join.report, group, slices, len(queries))
-    recordings = Recordings(join.catalogue, join.snapshot)
+    seeds = read_seeds(join.report, group, slices)
+    recordings = join.catalogue.open()
     plays, candidates = verify(queries, seeds, recordings, join.search)
     tracks = recordings.tracks(number for found in plays for number in found)
     remaining = iter(plays)
@@ -72,7 +72,7 @@ def _write_part(
     for query in heard.to_pylist():
         rows = []
         if (number := query["_recording"]) is not None:
-            rows = match_rows(query, plays[number], tracks, join.snapshot.method, join.with_itself)
+            rows = match_rows(query, plays[number], tracks, join.method, join.with_itself)
         if join.with_itself:
             rows = [row for row in rows if row["track"]["row"] < query[BEFORE]]
         matches += rows

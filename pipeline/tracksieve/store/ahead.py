@@ -14,12 +14,12 @@ HELD_BYTES = 64 << 20
 
 
 def ahead(
-    fetch: Callable[[T], R], items: Iterable[T], size: Callable[[T], int] = lambda _: 0
+    fetch: Callable[[T], R], items: Iterable[T], size: Callable[[T], float] = lambda _: 0
 ) -> Iterator[R]:
     """`map`, with later items fetched while earlier ones are used, up to HELD_BYTES of them."""
     pool = ThreadPoolExecutor(THREADS, "tracksieve-storage")
-    waiting: deque[tuple[Future[R], int]] = deque()
-    held_bytes = 0
+    waiting: deque[tuple[Future[R], float]] = deque()
+    held_bytes = 0.0
     try:
         for item in items:
             while waiting and (len(waiting) >= 2 * THREADS or held_bytes >= HELD_BYTES):

@@ -5,11 +5,11 @@ bits, so this halves the file.
 """
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Reference
@@ -32,16 +32,14 @@ def encode(recordings: Sequence[Frames]) -> bytes:
     """At least one recording, each of at least one frame."""
     kind = pa.from_numpy_dtype(recordings[0].dtype)
     schema = pa.schema(pa.field(f"xor_{n}", kind, False) for n in range(recordings[0].shape[1]))
-    sink = pa.BufferOutputStream()
+
+    def table(frames: Frames) -> pa.Table:
+        changes = np.array(frames.T, order="C")
+        changes[:, 1:] ^= frames.T[:, :-1]
+        return pa.table(list(changes), schema=schema)
+
     options = {"use_dictionary": False, "column_encoding": "BYTE_STREAM_SPLIT"}
-    with pq.ParquetWriter(
-        sink, schema, write_statistics=False, **options, **parquet.WRITE_OPTIONS
-    ) as writer:
-        for frames in recordings:
-            changes = np.array(frames.T, order="C")
-            changes[:, 1:] ^= frames.T[:, :-1]
-            writer.write_table(pa.table(list(changes), schema=schema), row_group_size=len(frames))
-    return bytes(sink.getvalue())
+    return parquet.encode_groups(map(table, recordings), schema, write_statistics=False, **options)
 
 
 def read(file: RowGroups, numbers: Sequence[int] | None = None) -> list[Frames]:
@@ -49,6 +47,10 @@ def read(file: RowGroups, numbers: Sequence[int] | None = None) -> list[Frames]:
     numbers = range(len(file)) if numbers is None else numbers
     if not numbers:
         return []
-    changes = np.column_stack([column.to_numpy() for column in file.read(numbers).columns])
-    edges = np.cumsum([file.rows(number) for number in numbers])[:-1]
-    return [np.bitwise_xor.accumulate(part, axis=0) for part in np.split(changes, edges)]
+    columns = [column.to_numpy() for column in file.read(numbers).columns]
+    recordings = []
+    for start, end in pairwise(accumulate(map(file.rows, numbers), initial=0)):
+        recordings.append(np.empty((end - start, len(columns)), columns[0].dtype))
+        for changes, values in zip(columns, recordings[-1].T, strict=True):
+            np.bitwise_xor.accumulate(changes[start:end], out=values)
+    return recordings

@@ -36,6 +36,15 @@ def encode(table: pa.Table, **options: Any) -> bytes:
     return bytes(sink.getvalue())
 
 
+def encode_groups(tables: Iterable[pa.Table], schema: pa.Schema, **options: Any) -> bytes:
+    """A row group for each table, even an empty one. Only one table is held at a time."""
+    sink = pa.BufferOutputStream()
+    with pq.ParquetWriter(sink, schema, **WRITE_OPTIONS | options) as writer:
+        for table in tables:
+            writer.write_table(table, row_group_size=max(1, len(table)))
+    return bytes(sink.getvalue())
+
+
 def store(root: Location, folder: str, data: bytes) -> StoredFile:
     sha256 = hashlib.sha256(data).hexdigest()
     path = f"{folder}/{sha256[:24]}.parquet"
@@ -49,12 +58,27 @@ def read(file: Location, columns: Sequence[str] | None = None) -> pa.Table:
         return _open(data).read(columns, use_threads=False)
 
 
+def read_groups(file: Location) -> Iterator[pa.Table]:
+    """Fetch the file now, and decode its row groups one by one as they are asked for."""
+    data = file.read_bytes()
+
+    def decode() -> Iterator[pa.Table]:
+        with _naming_damage(file):
+            reader = _open(data)
+            for group in range(reader.num_row_groups):
+                yield reader.read_row_group(group, use_threads=False)
+
+    return decode()
+
+
 class RowGroups:
     """A stored file, of which only the footer and the row groups asked for are fetched."""
 
-    def __init__(self, root: Location, stored: StoredFile) -> None:
+    def __init__(self, root: Location, stored: StoredFile, whole: bool = False) -> None:
+        """`whole` takes all of it in one request, for when most of it will be wanted."""
         self._file, self._size = root / stored.path, stored.size
-        self._tail = self._file.read_bytes(max(0, self._size - TAIL_BYTES), self._size)
+        start = 0 if whole else max(0, self._size - TAIL_BYTES)
+        self._tail = self._file.read_bytes(start, self._size)
         with _naming_damage(self._file):
             footer_bytes = int.from_bytes(self._tail[-8:-4], "little") + 8
             if len(self._tail) < footer_bytes <= self._size:
@@ -68,7 +92,13 @@ class RowGroups:
         return int(self.metadata.row_group(group).num_rows)
 
     def read(self, groups: Sequence[int], columns: Sequence[str] | None = None) -> pa.Table:
-        # A sparse image of the file: pages that are never written take no memory.
+        image = self._tail if len(self._tail) == self._size else self._image(groups, columns)
+        with _naming_damage(self._file):
+            reader = _open(image, metadata=self.metadata)
+            return reader.read_row_groups(groups, columns, use_threads=False)
+
+    def _image(self, groups: Sequence[int], columns: Sequence[str] | None) -> mmap.mmap:
+        """The file with holes: pages that are never written take no memory."""
         image = mmap.mmap(-1, self._size, flags=mmap.MAP_PRIVATE)
         tail_start = self._size - len(self._tail)
         image[tail_start:] = self._tail
@@ -79,8 +109,7 @@ class RowGroups:
         with _naming_damage(self._file):
             for (start, end), piece in zip(spans, pieces, strict=True):
                 image[start:end] = piece
-            reader = _open(image, metadata=self.metadata)
-            return reader.read_row_groups(groups, columns, use_threads=False)
+        return image
 
     def _spans(
         self, groups: Sequence[int], columns: Sequence[str] | None

@@ -7,6 +7,7 @@ do not depend on how the catalogue is split into segments.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from tracksieve.store import frames, index
-from tracksieve.store.ahead import ahead
+from tracksieve.store import catalogue, frames, index
+from tracksieve.store.ahead import HELD_BYTES, ahead
 from tracksieve.store.frames import Frames
-from tracksieve.store.parquet import RowGroups
+from tracksieve.store.parquet import GAP_BYTES, RowGroups, StoredFile
+from tracksieve.store.schemas import CATALOGUE_TRACKS
 from tracksieve.store.snapshot import FramesFile, Snapshot
 from tracksieve.store.storage import Location
 
 # Frames in memory against their size in a file.
 _EXPANSION = 3
+# Row groups of the tracks table that are held at once: about 10 MB.
+_TRACK_GROUPS = 8
 
 
 class Recordings:
@@ -69,22 +73,60 @@ class Recordings:
         rows = {n: range(n, edges[edges.searchsorted(n, "right")]) for n in set(numbers)}
         if not rows:
             return {}
-        starts = np.cumsum([0, *map(self._tracks.rows, range(len(self._tracks)))])
-        wanted = np.array(sorted(row for span in rows.values() for row in span))
-        groups = np.unique(starts.searchsorted(wanted, "right") - 1).tolist()
-        held = np.concatenate([np.arange(starts[group], starts[group + 1]) for group in groups])
-        table = self._tracks.read(groups).take(held.searchsorted(wanted))
-        found = dict(zip(wanted.tolist(), table.to_pylist(), strict=True))
+        wanted = sorted(row for span in rows.values() for row in span)
+        found = dict(zip(wanted, self.rows(wanted).to_pylist(), strict=True))
         return {n: [found[row] | {"row": row} for row in span] for n, span in rows.items()}
+
+    def rows(self, wanted: Sequence[int]) -> pa.Table:
+        """These rows of the tracks table, given in order, without holding the rest."""
+        starts = np.cumsum([0, *map(self._tracks.rows, range(len(self._tracks)))])
+        groups = np.unique(starts.searchsorted(wanted, "right") - 1).tolist()
+
+        def read(first: int) -> pa.Table:
+            some = groups[first : first + _TRACK_GROUPS]
+            held = np.concatenate([np.arange(starts[group], starts[group + 1]) for group in some])
+            return self._tracks.read(some).filter(np.isin(held, wanted)).replace_schema_metadata()
+
+        pieces = ahead(read, range(0, len(groups), _TRACK_GROUPS), lambda _: HELD_BYTES // 4)
+        return pa.concat_tables([CATALOGUE_TRACKS.empty_table(), *pieces])
+
+
+@dataclass(frozen=True)
+class Pin:
+    """Names a snapshot to a task. The snapshot itself lists every file, and may be large."""
+
+    root: Location
+    number: int
+    tracks_file: StoredFile
+
+    def open(self) -> Recordings:
+        """A process keeps the last that it opened, since a job's tasks all want the same."""
+        for pin, recordings in _last_opened:
+            if pin == self:
+                return recordings
+        snapshot = catalogue.read_snapshot(self.root, self.number)
+        if snapshot.tracks_file != self.tracks_file:  # the catalogue has been made anew
+            raise FileNotFoundError(2, "No such file", (self.root / self.tracks_file.path).url)
+        recordings = Recordings(self.root, snapshot)
+        _last_opened[:] = [(self, recordings)]
+        return recordings
+
+
+_last_opened: list[tuple[Pin, Recordings]] = []
 
 
 def read_frames(
     root: Location, wanted: Iterable[tuple[FramesFile, Sequence[int]]]
 ) -> Iterator[Frames]:
     """The recordings with these numbers in each file, in order."""
-    for recordings in ahead(
-        lambda item: frames.read(RowGroups(root, item[0]), item[1]),
-        wanted,
-        lambda item: item[0].size * (1 + _EXPANSION * len(item[1]) // item[0].recordings),
-    ):
+
+    def read(item: tuple[FramesFile, Sequence[int]]) -> list[Frames]:
+        file, numbers = item
+        return frames.read(RowGroups(root, file, file.size <= len(numbers) * GAP_BYTES), numbers)
+
+    def held_bytes(item: tuple[FramesFile, Sequence[int]]) -> int:
+        file, numbers = item
+        return file.size + _EXPANSION * file.size * len(numbers) // file.recordings
+
+    for recordings in ahead(read, wanted, held_bytes):
         yield from recordings
