@@ -27,9 +27,9 @@ _SAMPLE_LINES = 2000
 # Band names are spelt freely, so a reading may have this share of odd words.
 _ODD_SHARE = 0.1
 
-# Each language's letters beyond ASCII.
+# The letters beyond ASCII that come together in a word of one language.
 _WESTERN = ("àâæçèéêëîïôœùûüÿ", "äöüßé", "áéíñóúüªº", "áàâãçéêíóôõúªº", "àèéìíòóùúç", "åäöæøé")
-_NORTHERN = ("áðéíóúýþæö", "äöõüšž")
+_NORTHERN = ("áðéíóúþæö", "áéíóúýæö", "äöõüšž")
 _CENTRAL = ("ąćęłńóśźż", "áčďéěíňóřšťúůýžäĺľôŕ", "áéíóöőúüű", "ăâîşţ", "čćđšž", "äöüß")
 _WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
 _EDGE_SIGNS = "‘’“”„«»…©®™°€£¥¿¡§№²³¼½¾±µ"  # noqa: RUF001
@@ -149,7 +149,7 @@ _CODE_PAGES: dict[str, Callable[[str], bool]] = {
     "cp1250": partial(_latin, _CENTRAL),
     "iso8859-2": partial(_latin, _CENTRAL),
     "cp1254": partial(_latin, ("çğıöşüâîû",)),
-    "cp1257": partial(_latin, ("āčēģīķļņšūž", "ąčęėįšųūž")),
+    "cp1257": partial(_latin, ("āčēģīķļņšūž", "ąčęėšųūž", "ąčęėįšūž")),
     "mac-roman": partial(_latin, _WESTERN),
     "cp850": partial(_latin, _WESTERN),
     "cp1251": _cyrillic,

@@ -60,8 +60,8 @@ def _find_header(head: list[str], key: str) -> tuple[int, str]:
 
 def _cells(lines: Iterable[str], delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:
     """Rows of trimmed cells, numbered as a spreadsheet shows them."""
-    padding = re.compile(rf'(?<!")" +(?={re.escape(delimiter)}|\r?$)')
-    trimmed = (padding.sub('"', line) if '" ' in line else line for line in lines)
+    padding = re.compile(rf'(?<![^{re.escape(delimiter)}]) *("(?:[^"]|"")*+") *')
+    trimmed = (padding.sub(r"\1", line) if '" ' in line else line for line in lines)
     reader = csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True)
     number = first - 1
     try:
