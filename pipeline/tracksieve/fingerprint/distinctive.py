@@ -61,7 +61,7 @@ def describe(energies: Energies, audible: NDArray[np.bool_]) -> Cells:
 
 def distinctive(cells: Cells, bins_per_band: NDArray[np.intp]) -> NDArray[np.bool_]:
     """For each cell, whether it lies outside every window of plain sound."""
-    short, long = (_measure(cells, width, bins_per_band) for width in (SHORT_CELLS, LONG_CELLS))
+    short, long = (measure(cells, width, bins_per_band) for width in (SHORT_CELLS, LONG_CELLS))
     tone = (short.change < TONE_CHANGE) | (short.peaks < LEAST_PEAKS) | (short.leaps < LEAST_LEAPS)
     noise = (short.change < NOISE_CHANGE) & (short.bend < NOISE_BEND)
     noisy_hum = long.change < NOISY_HUM_CHANGE
@@ -74,7 +74,7 @@ def distinctive(cells: Cells, bins_per_band: NDArray[np.intp]) -> NDArray[np.boo
 
 
 @dataclass(frozen=True)
-class _Windows:
+class Windows:
     """Measures of each run of `width` cells."""
 
     width: int
@@ -85,7 +85,7 @@ class _Windows:
     leaps: NDArray[np.floating]
 
 
-def _measure(cells: Cells, width: int, bins_per_band: NDArray[np.intp]) -> _Windows:
+def measure(cells: Cells, width: int, bins_per_band: NDArray[np.intp]) -> Windows:
     width = min(width, len(cells))
     starts = len(cells) - width + 1
     windows = cells[:starts].copy()
@@ -94,7 +94,7 @@ def _measure(cells: Cells, width: int, bins_per_band: NDArray[np.intp]) -> _Wind
     count, total, squares, peaks, leaps = windows.transpose(1, 0, 2)
     count = np.maximum(count, 1)
     shape = total / count
-    return _Windows(
+    return Windows(
         width,
         change=((squares / count - shape * shape) / _noise_variance(bins_per_band)).mean(axis=1),
         bend=np.sort(np.abs(np.diff(shape, 2, axis=1)))[:, len(bins_per_band) // 2 - 1],

@@ -29,9 +29,7 @@ class SteadyWatch:
 
     def counted(self) -> NDArray[np.bool_]:
         """For each spectrum, whether it lies outside every stretch of steady sound."""
-        windows = distinctive._measure(
-            np.concatenate(self._cells), SHORT_CELLS, self._bins_per_band
-        )
+        windows = distinctive.measure(np.concatenate(self._cells), SHORT_CELLS, self._bins_per_band)
         steady = (
             (windows.change < LEAST_CHANGE) | (windows.peaks < LEAST_PEAKS) | (windows.leaps == 0)
         )
