@@ -139,6 +139,16 @@ def test_silent_or_short_audio_is_refused_by_name(write, method, samples, cause)
 
 def test_audio_long_enough_for_words_may_be_too_short_to_compare(write):
     clip = write(part(0, 4))
-    assert fingerprint_file(clip, method="chromaprint").to_dict()["words"]
-    with pytest.raises(TracksieveError, match=r"too short \(4\.0 s\); chromaprint needs"):
+    saved = fingerprint_file(clip, method="chromaprint")
+    with pytest.raises(TracksieveError, match=r"too short .*needs 5\.5"):
         compare(clip, clip, method="chromaprint")
+    with pytest.raises(TracksieveError, match=r"too short \(4\.0 s\); chromaprint needs 5\.5"):
+        compare(saved, saved)
+
+
+@every_method
+def test_two_replaced_seconds_at_the_start_are_not_taken_for_the_windows_blur(
+    against_track, method
+):
+    (damage,) = against_track(part(0, 2, seed=2), part(2, 20), method=method).differences
+    assert places(damage) == pytest.approx((0, 2, 0, 2), abs=EDGES[method])

@@ -87,9 +87,9 @@ def _recordings(a: Source, b: Source, method: Method) -> tuple[Comparison, WordA
 
 
 def _recording(source: Source, method: Method) -> tuple[float, Reference]:
-    made = source.fingerprint(method.name)
+    made = source.fingerprint(method.name, min_seconds=method.min_seconds)
     assert isinstance(made.content, Reference)
-    if made.duration < method.min_seconds or not len(made.content.marks):
+    if round(made.duration, 1) < method.min_seconds or not len(made.content.marks):
         raise TracksieveError(
             f"{source.name} is too short ({made.duration:.1f} s); "
             f"{method.name} needs {method.min_seconds:g} s to compare"

@@ -40,14 +40,16 @@ class Source:
     content: Fingerprint | BinaryIO
     limits: Limits
 
-    def fingerprint(self, method: str, max_sum: float = melody.MAX_SUM) -> Fingerprint:
+    def fingerprint(
+        self, method: str, max_sum: float = melody.MAX_SUM, min_seconds: float = MIN_SECONDS
+    ) -> Fingerprint:
         if isinstance(self.content, Fingerprint):
             return self.content
         if method == melody.NAME:
             extract = partial(melody.extract, max_sum=max_sum)
-            return Fingerprint(method, *self.hear(melody.RATE, MIN_SECONDS, extract))
+            return Fingerprint(method, *self.hear(melody.RATE, min_seconds, extract))
         chosen = get_method(method)
-        least = max(MIN_SECONDS, chosen.tuning.window_seconds)
+        least = max(min_seconds, chosen.tuning.window_seconds)
         return Fingerprint(method, *self.hear(chosen.rate, least, chosen.reference))
 
     def hear(

@@ -36,6 +36,10 @@ class Blur:
     def whole(self) -> float:
         return self.before + self.after + SLACK_SECONDS
 
+    def at_edge(self, side: int, tempo: float) -> float:
+        """The seconds of B that no frame stands for, at a file's start (side -1) or end (1)."""
+        return ((self.after if side < 0 else self.before) + SLACK_SECONDS) / min(tempo, 1)
+
 
 def lay_out(
     passages: list[Passage], seconds: Span, blur: Blur
@@ -63,10 +67,10 @@ def _tidy(passages: list[Passage], seconds: Span, blur: Blur) -> list[Passage]:
     for passage in passages[1:]:
         tidy[-1:] = _meet(tidy[-1], passage, blur)
     lead = min(tidy[0].start, tidy[0].a_span[0] / tidy[0].tempo)
-    if lead <= blur.whole:
+    if lead <= blur.at_edge(-1, tidy[0].tempo):
         tidy[0] = replace(tidy[0], start=tidy[0].start - lead)
     rest = min(seconds[1] - tidy[-1].end, (seconds[0] - tidy[-1].a_span[1]) / tidy[-1].tempo)
-    if rest <= blur.whole:
+    if rest <= blur.at_edge(1, tidy[-1].tempo):
         tidy[-1] = replace(tidy[-1], end=tidy[-1].end + rest)
     return tidy
 
@@ -115,7 +119,8 @@ def _beyond(
     side = 1 if limit[1] else -1
     common = max(min(side * (limit[0] - edge[0]) / tempo, side * (limit[1] - edge[1])), 0)
     a, b = edge[0] + side * common * tempo, edge[1] + side * common
-    both = [stretch("changed", _span(edge[0], a), _span(edge[1], b))] if common > blur.whole else []
+    changed = stretch("changed", _span(edge[0], a), _span(edge[1], b))
+    both = [changed] if common > blur.at_edge(side, tempo) else []
     if side * (limit[0] - a) > SLACK_SECONDS:
         return both, [stretch("only_a", _span(a, limit[0]), (b, b))]
     if side * (limit[1] - b) > SLACK_SECONDS:

@@ -153,7 +153,7 @@ _SMOOTHER = np.column_stack([np.convolve(frame, SMOOTHING) for frame in np.eye(I
 _TUNING = Tuning(
     taps=((0, 0), (-3, 0), (3, 0)),  # far enough apart for most classifiers to see other frames
     window_seconds=seconds(1),
-    min_score=11.0,  # unrelated music reaches 7.5, and 9.2 with the same sound and beat
+    min_score=11.0,  # unrelated music reaches 7.5, and 9.6 with the same sound and beat
     # Two pieces in one key agree on two bits in three, so seeds and plays need more than that.
     seed_agreement=0.55,
     chance_agreement=0.35,

@@ -142,7 +142,7 @@ _MELLIN = Tuning(
     taps=((0, 0), (0, 1), (0, 2)),  # a frame's own 96 bits, which a change of tempo keeps together
     window_seconds=((WINDOW - 1) * HOP + FRAME) / RATE,
     centre_seconds=(CENTRE_FRAME * HOP + FRAME / 2) / RATE,
-    min_score=20.0,  # unrelated music reaches 14.5, and 17 with the same sound and beat
+    min_score=20.0,  # unrelated music reaches 14.5, and 18 with the same sound and beat
     seed_agreement=0.42,  # a tempo of 1.4 leaves about this much
     views=tuple(View(delay_seconds=delay / ENVELOPE_RATE) for delay in DELAYS),
     biased_bits=True,  # a band that fluctuates more than the next tends to go on doing so
