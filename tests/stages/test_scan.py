@@ -15,7 +15,8 @@ from tests.library import contents, name, pairs, rows, write_clips, write_music,
 from tests.servers import s3_client
 from tracksieve import Catalogue, TracksieveError, UsageError
 from tracksieve.demo.synth import RATE, compose
-from tracksieve.stages import grid
+from tracksieve.stages import grid, plan
+from tracksieve.stages.reporting import ReportJob
 from tracksieve.store.schemas import MATCHES
 
 pytestmark = pytest.mark.usefixtures("filled")
@@ -158,6 +159,32 @@ def test_most_reads_failing_ends_the_job_unless_told_to_keep_going(scan, crawl, 
     assert not (out / "run.json").exists()
     done = scan([], out, manifest=crawl / "list.csv", keep_going=True)
     assert (done.failed, done.matches) == (30, 1)
+
+
+def test_storage_that_fails_late_ends_the_job_too(scan, crawl, out, monkeypatch):
+    for n in range(400):
+        (crawl / f"{n}.txt").write_text("x" * (1000 - n))
+    cut = plan.cut
+
+    def cut_then_lose_the_last_third(inputs, workers):
+        for n in range(260, 400):
+            (crawl / f"{n}.txt").unlink()
+        return cut(inputs, workers * 8)
+
+    monkeypatch.setattr(plan, "cut", cut_then_lose_the_last_third)
+    with pytest.raises(TracksieveError, match="gave up"):
+        scan(crawl, out)
+    assert scan(crawl, out, keep_going=True).failed == 140
+    assert scan(crawl, out).failed == 140  # known failures are no reason to stop
+
+
+def test_a_scan_that_died_while_tidying_up_is_tidied_by_the_next(scan, crawl, out, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(ReportJob, "_tidy", lambda *_: None)
+        scan(crawl, out, drop_fingerprints=True)
+    assert contents(out / "fingerprints")
+    assert scan(crawl, out).already_complete
+    assert not contents(out / "fingerprints") | contents(out / "work" / "seeds")
 
 
 def test_reuse_decodes_only_new_and_changed_files(scan, ingest, crawl, out, tmp_path):

@@ -28,7 +28,7 @@ MAX_BATCH_SECONDS = 100_000
 def find_duplicates(job: ReportJob) -> ScanSummary:
     run, planned = job.open()
     if run:
-        return job.summary(run, already_complete=True)
+        return job.already_complete(run)
     snapshot = job.snapshot(planned)
     if not snapshot.tracks:
         raise UsageError(f"{job.root} has no tracks; add some with tracksieve ingest")

@@ -40,6 +40,10 @@ class Extraction:
     as_queries: bool
     limits: Limits
     keep_going: bool
+    failed_before: int = 0  # on other nights; that these fail again says nothing about storage
+
+    def should_give_up(self, failures_in_a_row: int) -> bool:
+        return not self.keep_going and failures_in_a_row >= GIVE_UP_READS + self.failed_before
 
 
 @dataclass(frozen=True)
@@ -59,18 +63,19 @@ def extract(
     reusable = inputs["uri"] if retry else inputs["uri"].filter(pc.is_valid(inputs["_earlier"]))
     reused = _copy_earlier(earlier, reusable, writer) if earlier else []
     fresh = inputs.filter(~columns.among(inputs["uri"], reused))
-    seconds, unread, cause = 0.0, 0, None
+    seconds, unread, vanished, cause = 0.0, 0, 0, None
     for tried, (row, file) in enumerate(_fetch_all(job, fresh, retry), 1):
         for heard, recording in [(row, None)] if file is None else _hear(job, row, file):
             writer.add(heard, recording)
             seconds += 0.0 if recording is None else heard["duration"]
         if file is None and row["status"] == Status.FAILED:
             unread, cause = unread + 1, f"{row['uri']}: {row['detail']}"
-            # Waiting out every retry of a whole batch would take very long.
-            if unread == tried >= GIVE_UP_READS and row["size"] and not job.keep_going:
+            # Unlike a manifest's dead link, this file was there when it was listed.
+            vanished += not retry and row["size"] is not None
+            if vanished == tried and job.should_give_up(vanished):
                 raise giving_up(unread, tried, cause)
     counts = {"inputs": len(inputs), "decoded": len(fresh), "decoded_seconds": seconds}
-    return writer.close() | counts | {"unread": unread, "unread_cause": cause}
+    return writer.close() | counts | {"unread": unread, "vanished": vanished, "unread_cause": cause}
 
 
 def giving_up(unread: int, tried: int, cause: str) -> StorageError:

@@ -44,7 +44,14 @@ def extract_all(
     seen = Counter(inputs=unchanged)
 
     def watch(receipt: Document) -> None:
+        """Give up when most reads have failed, or all of the latest ones."""
         seen.update(inputs=receipt["inputs"], unread=receipt["unread"])
+        if receipt["vanished"] < receipt["decoded"]:
+            seen["streak"] = 0
+        else:
+            seen["streak"] += receipt["vanished"]
+        if job.should_give_up(seen["streak"]):
+            raise giving_up(seen["streak"], seen["streak"], receipt["unread_cause"])
         mostly = seen["unread"] >= GIVE_UP_READS and 2 * seen["unread"] > seen["inputs"]
         if mostly and receipt["unread"] and not job.keep_going:
             raise giving_up(seen["unread"], seen["inputs"], receipt["unread_cause"])

@@ -72,6 +72,7 @@ class IngestJob:
     receipts: list[Document] = field(default_factory=list)
     difference: Counter[str] = field(default_factory=Counter)
     committed: bool = False
+    failed_before: int = 0
 
     @property
     def limits(self) -> str:
@@ -120,6 +121,8 @@ class IngestJob:
             todo = self.inputs.filter(
                 changes.needs_reading(self.inputs, heard, tracks, self.limits)
             )
+            failed = heard["uri"].filter(columns.among(heard["status"], ["failed"]))
+            self.failed_before = int(columns.among(todo["uri"], failed).sum())
             gone = _NOTHING
             if prune:
                 gone = changes.departed(self.sources, self.inputs, heard, tracks, force)
@@ -142,7 +145,8 @@ class IngestJob:
         work = f"work/{stored['id']}"
         self.runner.cluster.require(plan.sample_paths(todo), plan.local_paths(self.root / "work"))
         to = Destination(self.root, work, f"fingerprints/{stored['id']}")
-        job = Extraction(to, self.method.name, False, self.runner.config.limits, self.keep_going)
+        limits = self.runner.config.limits
+        job = Extraction(to, self.method.name, False, limits, self.keep_going, self.failed_before)
         with self._dropping_if_lost(stored):
             unchanged = max(0, len(self.inputs) - len(todo))
             receipts = extract_all(self.runner, job, todo, unchanged=unchanged)

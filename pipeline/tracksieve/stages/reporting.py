@@ -132,8 +132,9 @@ class ReportJob:
             if not (run := reports.find_run(self.out)):
                 verified = join_all(self.runner, join, snapshot, parts, planned["workers"])
                 with self.runner.timed("report"):
-                    run = self._finish(planned, snapshot, heard, verified)
-                    self._tidy(heard, keep_fingerprints)
+                    facts = planned | {"keeps_fingerprints": keep_fingerprints}
+                    run = self._finish(facts, snapshot, heard, verified)
+                    self._tidy(heard, run["keeps_fingerprints"])
         except FileNotFoundError as error:
             # Another job on the same folder may have finished and tidied up.
             if not (run := reports.find_run(self.out)):
@@ -141,9 +142,16 @@ class ReportJob:
                     f"{error.filename} is missing; if it is the catalogue's, run tracksieve "
                     "catalogue verify, and otherwise scan again into another --out"
                 ) from error
-        return self.summary(run, already_complete=False)
+        return self._summary(run, already_complete=False)
 
-    def summary(self, run: Document, already_complete: bool) -> ScanSummary:
+    def already_complete(self, run: Document) -> ScanSummary:
+        """Nothing is left to do, unless the job that finished it died while tidying up."""
+        if (self.out / WORK / "seeds").files():
+            attempts = latest_attempts(self.out / WORK / "extract").values()
+            self._tidy([receipt for _, receipt in attempts], run["keeps_fingerprints"])
+        return self._summary(run, already_complete=True)
+
+    def _summary(self, run: Document, already_complete: bool) -> ScanSummary:
         counts = run["counts"] | (
             {"decoded": 0, "decoded_seconds": 0.0} if already_complete else {}
         )

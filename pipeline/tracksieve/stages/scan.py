@@ -74,7 +74,7 @@ def scan(
             _check_same_inputs(job, listed())
             if not (planned and run["counts"]["statuses"].get(Status.FAILED)):
                 _note_newer_snapshot(job, run)
-                return job.summary(run, already_complete=True)
+                return job.already_complete(run)
         chosen = job.snapshot(planned)
         if planned is None:
             inputs = reusing.mark(listed(), old, chosen, config.limits) if old else listed()
