@@ -7,7 +7,7 @@ import soxr
 
 from tests.audio import media
 from tests.audio.media import FORMATS, RATE, SECONDS, encoded, hear, music, time_of, with_soundfile
-from tracksieve.audio.decoder import ogg
+from tracksieve.audio.decoder import opus
 from tracksieve.audio.decoder.ogg_pages import pages
 from tracksieve.audio.decoder.resample import Resampler
 from tracksieve.audio.window import Window
@@ -143,9 +143,22 @@ def test_merged_opus_packets_decode_to_the_same_samples():
         frames = [frame for packet in packets for frame in codec.decode(av.Packet(packet))]
         return np.hstack([frame.to_ndarray() for frame in frames])
 
-    merged = ogg._merged(packets)
+    merged = opus.merged(packets)
     assert len(merged) < len(packets) / 4
     assert np.array_equal(decode(merged), decode(packets))
+
+
+@pytest.mark.parametrize(("gain", "channels"), [(0.5, 1), (-1, 2)])
+def test_a_long_opus_file_is_decoded_to_mono_unless_its_channels_cancel_somewhere(gain, channels):
+    left = np.concatenate([music(1), music(2), music(3)])
+    right = np.concatenate([music(1), gain * music(2), music(3)])
+    data = with_soundfile(np.stack([left, right], axis=1), 48000, "OGG", "OPUS")
+    with av.open(io.BytesIO(data)) as container:
+        stereo = container.streams.audio[0].codec_context
+        assert opus.cheapest_decoder(stereo, Window.of_bytes(data)).channels == channels
+    heard, samples = hear(data)
+    assert (heard.status, heard.duration) == ("ok", 3 * SECONDS)
+    assert time_of(samples, 5, seed=2) == pytest.approx(SECONDS + 5, abs=0.001)
 
 
 def video(*sounds, muxer="matroska", start=0, seconds=SECONDS):

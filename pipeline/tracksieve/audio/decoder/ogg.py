@@ -5,10 +5,10 @@ time from before it.
 """
 
 from collections.abc import Iterator
-from itertools import groupby
 
 import av
 
+from tracksieve.audio.decoder import opus
 from tracksieve.audio.decoder.blocks import Jump, Notes
 from tracksieve.audio.decoder.ogg_pages import pages
 from tracksieve.audio.decoder.timestamps import credible_seconds
@@ -18,15 +18,6 @@ HEADER_PACKETS = {"vorbis": 3, "opus": 2}
 
 # Some encoders' granule positions are off by a block or so.
 _SLACK_SECONDS = 0.06
-# The milliseconds in an Opus frame, by the top five bits of its packet (RFC 6716, section 3.1).
-_OPUS_FRAME_MS = (10, 20, 40, 60) * 3 + (10, 20) * 2 + (2.5, 5, 10, 20) * 4
-_CELT_ONLY = 0x80
-_OPUS_PACKET_MS = 120
-_OPUS_FRAME_BYTES = 1275
-_OPUS_SIZES = [  # how each length is written (section 3.2.1)
-    bytes([size] if size < 252 else [252 + size % 4, (size - 252) // 4])
-    for size in range(_OPUS_FRAME_BYTES)
-]
 
 
 def frames(
@@ -36,14 +27,15 @@ def frames(
     rate, headers = codec.sample_rate, HEADER_PACKETS[codec.name]
     header = codec.extradata or b""
     is_opus = codec.name == "opus"
-    can_merge = is_opus and header[18:19] == b"\0"  # mono or stereo, in one Opus stream
+    is_one_stream = is_opus and header[18:19] == b"\0"  # so mono or stereo
+    codec = opus.cheapest_decoder(codec, window) if is_one_stream else codec
     granule = int.from_bytes(header[10:12], "little") if is_opus else 0  # where time starts
     last_end = heard = 0
     for page in pages(window):
         packets, headers = page.packets[headers:], max(0, headers - len(page.packets))
         if page.follows_junk:
             notes.add("damaged pages were skipped")
-        decoded = _decode(codec, _merged(packets) if can_merge else packets, notes)
+        decoded = _decode(codec, opus.merged(packets) if is_one_stream else packets, notes)
         if not decoded:
             continue
         count = sum([frame.samples for frame in decoded])
@@ -74,19 +66,3 @@ def _first_samples(decoded: list[av.AudioFrame], count: int) -> list[av.AudioFra
         frame.pts = None
         fifo.write(frame)
     return fifo.read_many(count)[:1]
-
-
-def _merged(packets: list[bytes]) -> list[bytes]:
-    """The same Opus frames in fewer packets, since each packet costs half as much as its frame."""
-    merged: list[bytes] = []
-    for kind, group in groupby(packets, lambda p: p[0] if 0 < len(p) <= _OPUS_FRAME_BYTES else 3):
-        alike = list(group)
-        if kind & 3 or kind < _CELT_ONLY:  # several frames already, or speech, which would shift
-            merged += alike
-            continue
-        step = int(_OPUS_PACKET_MS // _OPUS_FRAME_MS[kind >> 3])
-        for start in range(0, len(alike), step):
-            bodies = [packet[1:] for packet in alike[start : start + step]]
-            sizes = [_OPUS_SIZES[len(body)] for body in bodies[:-1]]
-            merged.append(b"".join([bytes([kind | 3, 0x80 | len(bodies)]), *sizes, *bodies]))
-    return merged
