@@ -12,8 +12,10 @@ RUN useradd --uid 10001 --user-group --home-dir /tmp --no-create-home tracksieve
 USER 10001:10001
 
 # Only /tmp is written to. Tasks hold their own data, which Dask cannot spill, and a worker that
-# paused for memory would never resume.
+# paused for memory would never resume. The MALLOC_ settings spare numpy many page faults.
 ENV NUMBA_CACHE_DIR=/tmp/numba \
+    MALLOC_TRIM_THRESHOLD_=67108864 \
+    MALLOC_MMAP_THRESHOLD_=8388608 \
     DASK_DISTRIBUTED__WORKER__MEMORY__TARGET=False \
     DASK_DISTRIBUTED__WORKER__MEMORY__SPILL=False \
     DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False

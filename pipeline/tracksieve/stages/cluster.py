@@ -1,10 +1,12 @@
 """The one file that knows Dask: starts or reaches a cluster, and runs calls on it."""
 
+import asyncio
 import logging
 import os
 import signal
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, islice
 from queue import Empty, SimpleQueue
@@ -15,7 +17,9 @@ from dask.system import CPU_COUNT
 from dask.utils import format_bytes, parse_bytes
 from distributed import Client, Future, KilledWorker, LocalCluster, Security
 from distributed.client import ClosedClientError, FutureCancelledError
+from distributed.comm.core import connect as open_comm
 from distributed.system import MEMORY_LIMIT
+from distributed.utils import silence_logging_cmgr
 
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.stages import parcel
@@ -27,7 +31,11 @@ __all__ = ["Client", "Cluster", "connect", "start_local"]
 T = TypeVar("T")
 log = logging.getLogger("tracksieve")
 
-CONNECT_SECONDS = 5
+CONNECT_SECONDS = 4
+# A scheduler that has just started is slow to greet its first client.
+GREET_SECONDS = 15
+# How often the workers are counted, and how long a check waits for them all to answer.
+POLL_SECONDS = 5
 # A scheduler that is silent for this long has hung.
 SILENT_SECONDS = 120
 # Long enough for an autoscaler to replace preempted machines.
@@ -46,6 +54,9 @@ _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.gil.enabled": False,
+    # With Dask's own 64 kB, each of numpy's temporaries is handed back and faulted in again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 8 << 20,
     **{f"distributed.nanny.pre-spawn-environ.{name}_NUM_THREADS": 1 for name in _ONE_THREAD},
 }
 
@@ -74,7 +85,7 @@ class Cluster:
         with self._talking(), suppress(TimeoutError):
             replies = self._client.sync(
                 lambda: self._client.run(check, None, on_error="ignore"),
-                callback_timeout=CONNECT_SECONDS,
+                callback_timeout=POLL_SECONDS,
             )
             for worker, reply in replies.items():
                 if complaint := parcel.complaint(reply):
@@ -96,7 +107,7 @@ class Cluster:
 
         try:
             while True:
-                if time.monotonic() - counted >= CONNECT_SECONDS:  # workers come and go
+                if time.monotonic() - counted >= POLL_SECONDS:  # workers come and go
                     self.slots = sum(worker["nthreads"] for worker in self._await_workers())
                     counted = time.monotonic()
                 for call in islice(waiting, max(0, 2 * self.slots - len(flying))):
@@ -104,7 +115,7 @@ class Cluster:
                 if not flying:
                     return
                 try:
-                    future = finished.get(timeout=CONNECT_SECONDS)
+                    future = finished.get(timeout=POLL_SECONDS)
                 except Empty:
                     continue
                 _, unseen, result = self._reply(future)
@@ -142,15 +153,17 @@ class Cluster:
             return reply
 
     def _await_workers(self) -> list[dict[str, Any]]:
-        started, told = time.monotonic(), False
+        started, told, demand = time.monotonic(), False, None
         while not (workers := self._workers()):
+            with self._talking():  # an autoscaler starts no worker until a task waits for one
+                demand = demand or self._client.submit(int, pure=False)
             waited = time.monotonic() - started
             if waited > NO_WORKER_SECONDS:
                 raise TracksieveError(
                     f"the scheduler has had no workers for {NO_WORKER_SECONDS} s; "
                     "start some and run the same command again"
                 )
-            if waited > CONNECT_SECONDS and not told:
+            if waited > POLL_SECONDS and not told:
                 log.warning("The scheduler has no workers; waiting %d s", NO_WORKER_SECONDS)
                 told = True
             time.sleep(0.2)
@@ -182,21 +195,22 @@ def connect(address: str, tls: Mapping[str, str]) -> Iterator[Client]:
             "reached without them; give an address that starts with tls://"
         )
     try:
-        client = Client(
-            address, timeout=CONNECT_SECONDS, security=_security(tls), set_as_default=False
-        )
+        security = _security(tls)
+        with ThreadPoolExecutor(1) as thread:  # the caller's may have an event loop already
+            thread.submit(asyncio.run, _greet(address, security)).result()
+        client = Client(address, timeout=GREET_SECONDS, security=security, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        cause = " ".join(str(error.__cause__ or error).split()) or "no answer"
         raise TracksieveError(
-            urls.scrub(f"cannot reach the scheduler {address} ({cause}); check its address")
+            urls.scrub(f"cannot reach the scheduler {address} ({_cause(error)}); check its address")
             + (" and the [tls] files of --config" if address.startswith("tls") else "")
         ) from error
-    try:
-        _announce(client)
-        yield client
-    finally:
-        with suppress(OSError):
-            client.close()
+    with silence_logging_cmgr(logging.CRITICAL):  # Dask logs tracebacks for faults that we name
+        try:
+            _announce(client)
+            yield client
+        finally:
+            with suppress(OSError):
+                client.close()
 
 
 @contextmanager
@@ -207,20 +221,40 @@ def start_local(workers: int | None, memory_limit: int | str | None) -> Iterator
         stack.enter_context(dask.config.set(_LOCAL_CONFIG))
         stack.enter_context(main_hidden())
         with signals_deferred():
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                processes=True,
-                memory_limit=memory_bytes,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                worker_dashboard_address=None,
-                silence_logs=logging.CRITICAL,
-            )
+            cluster = _spawn(workers, memory_bytes)
             stack.callback(_stop, cluster)
             client = stack.enter_context(Client(cluster, set_as_default=False))
         _announce(client)
         yield client
+
+
+async def _greet(address: str, security: Security) -> None:
+    """Dask's client would wait for ever on a port that accepts and then says nothing."""
+    opening = open_comm(address, CONNECT_SECONDS, **security.get_connection_args("client"))
+    await (await asyncio.wait_for(opening, GREET_SECONDS)).close()
+
+
+def _spawn(workers: int, memory_bytes: int) -> LocalCluster:
+    try:
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            memory_limit=memory_bytes,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address=None,
+            silence_logs=logging.CRITICAL,
+        )
+    except (OSError, RuntimeError) as error:
+        raise TracksieveError(
+            f"cannot start local workers ({_cause(error)}); check that TMPDIR and /dev/shm have "
+            "room, or give --scheduler"
+        ) from error
+
+
+def _cause(error: BaseException) -> str:
+    return " ".join(str(error.__cause__ or error).split()) or "no answer"
 
 
 def _announce(client: Client) -> None:
@@ -246,9 +280,9 @@ def _lost_scheduler() -> TracksieveError:
     return TracksieveError("the scheduler went away; restart it and run the same command again")
 
 
-def _security(tls: Mapping[str, str]) -> Security | None:
+def _security(tls: Mapping[str, str]) -> Security:
     if not tls:
-        return None
+        return Security()
     return Security(
         tls_ca_file=tls.get("ca_file"),
         tls_client_cert=tls.get("cert"),
