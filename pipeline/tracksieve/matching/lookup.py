@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 from tracksieve.fingerprint.method import Query
 from tracksieve.matching.jit import kernel, popcount, prefetch, signed
 
-MOST_FLIPS = 12
 MOST_EQUAL_HASHES = 16384  # a word that more postings share says nothing about any of them
 HIT_FIELDS = 4  # posting, query frame, hypothesis, agreement in thousandths
 
@@ -33,6 +32,12 @@ def _expand(keys: Table, word: int, high: int, low: int, key_bits: int, flips: i
                 keys[count + probe] = keys[probe] ^ bit
             count *= 2
     return count
+
+
+@kernel
+def _errors(stored: np.unsignedinteger, heard: int, strong: int) -> int:
+    wrong = signed(stored) ^ heard
+    return popcount(wrong) + popcount(wrong & strong)
 
 
 @kernel
@@ -65,8 +70,10 @@ def look_up(
     A posting is a hit if its 96 bits agree well enough with the query's, the query's reliable
     half counting double. A key with more than `fullest` postings is looked up by the whole hash.
     """
-    keys = np.empty(1 << MOST_FLIPS, np.int64)
-    spans = np.empty((1 << MOST_FLIPS, 2), np.uint64)
+    most_probes = 1
+    for number in range(len(hypotheses)):
+        most_probes = max(most_probes, 1 << hypotheses[number, 2])
+    keys, spans = np.empty(most_probes, np.int64), np.empty((most_probes, 2), np.uint64)
     found = 0
     for frame in range(frames[0], frames[1]):
         for number in range(len(hypotheses)):
@@ -103,18 +110,21 @@ def look_up(
                     end = _bisect(hashes, start, end, word + 1)
                     if end - start > MOST_EQUAL_HASHES:
                         continue
+                prefetch(hashes, start)
                 prefetch(contexts, start)
                 prefetch(contexts, end - 1)
                 spans[inside, 0], spans[inside, 1] = start, end
                 inside += end > start
             for span in range(inside):
-                for posting in range(spans[span, 0], spans[span, 1]):
-                    wrong = signed(contexts[posting]) ^ context
-                    errors = popcount(wrong) + popcount(wrong & context_strong)
-                    if errors > most_errors:
-                        continue
-                    wrong = signed(hashes[posting]) ^ word
-                    errors += popcount(wrong) + popcount(wrong & strong)
+                postings, least = range(spans[span, 0], spans[span, 1]), weight
+                for posting in postings:  # free of branches, so it becomes vector instructions
+                    errors = _errors(hashes[posting], word, strong)
+                    least = min(least, errors + _errors(contexts[posting], context, context_strong))
+                if least > most_errors:
+                    continue
+                for posting in postings:
+                    errors = _errors(hashes[posting], word, strong)
+                    errors += _errors(contexts[posting], context, context_strong)
                     if errors > most_errors:
                         continue
                     if found < len(hits):

@@ -8,12 +8,18 @@ from tracksieve.fingerprint.method import Method, Tuning
 from tracksieve.matching.hypotheses import Hypothesis, list_hypotheses
 
 SMALL_CATALOGUE = 300_000  # postings, about 8 hours: the size at which the efforts are stated
-LONGEST_KEY_BITS = 24  # the directory of keys then takes 64 MB over all slices
+LONGEST_KEY_BITS = 28  # their directory then takes 1 GB over all slices, of an index of 100 GB
+LONGEST_EXACT_KEY_BITS = 24  # the exact pass builds the whole directory for one file
+MOST_FLIPS = 12
 
-# Each e-fold growth of the catalogue asks this much more of a seed and of a play. Both follow the
-# measured tails, so that chance seeds and chance plays per crawled second stay about the same.
-SEED_AGREEMENT_PER_E = 0.026
-SCORE_PER_E = 0.2
+# For each e-fold growth of the catalogue: a probe meets less of the index, so that the join's cost
+# grows as the 0.4th power of its size, and seeds and plays need more, by the measured tails.
+KEY_BITS_PER_E = 1.2
+UNFLIPPED_BITS_PER_E = 0.85
+SEED_AGREEMENT_PER_E = 0.016
+SCORE_PER_E = 0.15
+
+SHIFTED_STRICTNESS = 0.07  # the other pitches are many, and each is less likely
 
 
 @dataclass(frozen=True)
@@ -30,9 +36,9 @@ class _Effort:
 
 _EFFORTS = {
     "exact": _Effort((0.95, 1.05), 0, 22, 0, 0, 0.1, 8, 1),
-    "fast": _Effort((0.7, 1.43), 4, 18, 5, 1, 0.05, 9, 1),
-    "normal": _Effort((0.7, 1.43), 4, 17, 7, 2, 0.0, 7, 2),
-    "thorough": _Effort((0.6, 1.65), 8, 16, 8, 4, -0.03, 4, 8),
+    "fast": _Effort((0.7, 1.43), 4, 16, 5, 0, 0.08, 7, 1),
+    "normal": _Effort((0.7, 1.43), 4, 15, 7, 2, 0.03, 6, 2),
+    "thorough": _Effort((0.6, 1.65), 8, 14, 9, 4, 0.02, 4, 8),
 }
 EFFORTS = ("fast", "normal", "thorough")  # "exact" is the first pass of `identify`
 
@@ -80,9 +86,11 @@ def plan_search(
         raise UsageError(f"the least score must be 0 or more, not {min_score}")
     chosen, tuning = _EFFORTS[effort], method.tuning
     growth = math.log(max(postings / SMALL_CATALOGUE, 1))
-    key_bits = min(chosen.key_bits + round(growth / math.log(2)), LONGEST_KEY_BITS)
-    # A longer key is met less often, which more flips make up for in part.
-    extra_flips = (key_bits - chosen.key_bits) // 3 if chosen.flips else 0
+    longest = LONGEST_KEY_BITS if chosen.flips else LONGEST_EXACT_KEY_BITS
+    key_bits = min(chosen.key_bits + round(KEY_BITS_PER_E * growth), longest)
+    spare = key_bits - chosen.key_bits - round(UNFLIPPED_BITS_PER_E * growth)
+    flips = min(max(chosen.flips + spare, 0), MOST_FLIPS) if chosen.flips else 0
+    shifted_flips = min(max(chosen.shifted_flips + spare // 2, 0), flips)
     hypotheses = list_hypotheses(method, chosen.semitones)
     shifted = [hypothesis.tempo != 1 for hypothesis in hypotheses]
     agreement = tuning.seed_agreement + chosen.strictness + SEED_AGREEMENT_PER_E * growth
@@ -97,8 +105,8 @@ def plan_search(
         ),
         hypotheses=hypotheses,
         key_bits=key_bits,
-        flips=tuple((chosen.shifted_flips if s else chosen.flips) + extra_flips for s in shifted),
-        seed_agreement=tuple(agreement + 0.06 * s for s in shifted),
+        flips=tuple(shifted_flips if each else flips for each in shifted),
+        seed_agreement=tuple(agreement + SHIFTED_STRICTNESS * each for each in shifted),
         least_support=chosen.least_support,
         long_shots=chosen.long_shots,
         min_score=tuning.min_score + SCORE_PER_E * growth if min_score is None else min_score,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from tracksieve.fingerprint.method import Query
 from tracksieve.fingerprint.packing import PLANES, WORD_MASK
 from tracksieve.matching.jit import frozen
-from tracksieve.matching.lookup import HIT_FIELDS, MOST_FLIPS, look_up
+from tracksieve.matching.lookup import HIT_FIELDS, look_up
 from tracksieve.matching.ranking import best_of_groups
 from tracksieve.matching.search import Search
 
@@ -68,7 +68,7 @@ def find_seeds(index: Index, query: Query, search: Search) -> Seeds:
     taps = np.array([(at // step, word * PLANES) for at, word in search.tuning.taps])
     hypotheses = np.array(
         [
-            (hypothesis.column, hypothesis.shift, min(flips, MOST_FLIPS), round(1000 * agreement))
+            (hypothesis.column, hypothesis.shift, flips, round(1000 * agreement))
             for hypothesis, flips, agreement in zip(
                 search.hypotheses, search.flips, search.seed_agreement, strict=True
             )
