@@ -52,7 +52,11 @@ class Command:
         return found
 
     def workers(self):
-        return [process for process in self.family() if "spawn_main" in _command_line(process)]
+        """Spawned ones, and the children of a fork server."""
+        lines = {process: _command_line(process) for process in self.family()}
+        forks = [process for process, line in lines.items() if "forkserver" in line]
+        spawned = [process for process, line in lines.items() if "spawn_main" in line]
+        return spawned + [process for process in forks if process.ppid() != self.process.pid]
 
     def reaches(self, hold, count=1):
         wait_until(lambda: len(hold.held) >= count or self.process.poll() is not None, "the hold")

@@ -9,6 +9,7 @@ from tracksieve.cli import options
 from tracksieve.cli.options import Effort
 from tracksieve.cli.progress import showing_progress
 from tracksieve.cli.summaries import conclude, tell_ingest, tell_scan
+from tracksieve.stages.head_start import FOR_INGEST, FOR_SCAN, head_start
 
 Sources = Annotated[
     list[str] | None,
@@ -58,7 +59,7 @@ def ingest(
     verbose: options.Verbose = False,
 ) -> None:
     """Add new and changed recordings to a catalogue, creating it if need be."""
-    with showing_progress() as progress:
+    with head_start(FOR_INGEST, scheduler is None), showing_progress() as progress:
         summary = tracksieve.ingest(
             sources or [],
             catalogue,
@@ -104,7 +105,7 @@ def scan(
     verbose: options.Verbose = False,
 ) -> None:
     """Find a catalogue's tracks in a crawl, and write a report."""
-    with showing_progress() as progress:
+    with head_start(FOR_SCAN, scheduler is None), showing_progress() as progress:
         summary = tracksieve.scan(
             sources or [],
             catalogue,

@@ -23,6 +23,7 @@ from distributed.utils import silence_logging_cmgr
 
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.stages import parcel
+from tracksieve.stages.head_start import WORKER_ENVIRONMENT, start_method
 from tracksieve.stages.spawning import main_hidden, signals_deferred
 from tracksieve.store import urls
 
@@ -45,7 +46,6 @@ MIN_MEMORY_BYTES = 512 << 20
 # For workers that were started with no limit.
 ASSUMED_MEMORY_BYTES = 2 << 30
 
-_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 _LOCAL_CONFIG = {
     # Tasks hold their own data, which Dask cannot spill, and a paused worker would never resume.
     "distributed.worker.memory.target": False,
@@ -54,10 +54,7 @@ _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.gil.enabled": False,
-    # With Dask's own 64 kB, each of numpy's temporaries is handed back and faulted in again.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 << 20,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 8 << 20,
-    **{f"distributed.nanny.pre-spawn-environ.{name}_NUM_THREADS": 1 for name in _ONE_THREAD},
+    **{f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in WORKER_ENVIRONMENT.items()},
 }
 
 
@@ -218,7 +215,8 @@ def start_local(workers: int | None, memory_limit: int | str | None) -> Iterator
     workers = workers or CPU_COUNT
     memory_bytes = MEMORY_LIMIT // workers if memory_limit is None else _bytes(memory_limit)
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(_LOCAL_CONFIG))
+        method = {"distributed.worker.multiprocessing-method": start_method()}
+        stack.enter_context(dask.config.set(_LOCAL_CONFIG | method))
         stack.enter_context(main_hidden())
         with signals_deferred():
             cluster = _spawn(workers, memory_bytes)
