@@ -81,12 +81,17 @@ def cut_slices(snapshot: Snapshot, max_postings: int) -> list[Slice]:
     return list(pairwise(sorted({0, *inner.tolist(), index.BUCKETS})))
 
 
+def group_seconds(seconds: float, workers: int, memory_bytes: int) -> float:
+    """A larger group finds more of its candidates in each file that it fetches."""
+    share = seconds / (GROUPS_PER_WORKER * workers)
+    return max(1, min(share, MAX_GROUP_SECONDS, memory_bytes / MEMORY_PER_SECOND))
+
+
 def cut_groups(
     report: Location, parts: Sequence[Part], pending: Sequence[Part], workers: int, memory: int
 ) -> list[Group]:
     """A resumed run cuts what is left at the same places, and so finds its seeds."""
-    share = sum(part.seconds for part in parts) / (GROUPS_PER_WORKER * workers)
-    target = max(1, min(share, MAX_GROUP_SECONDS, memory / MEMORY_PER_SECOND))
+    target = group_seconds(sum(part.seconds for part in parts), workers, memory)
     repeats = _repeats(report, parts)
     return [
         Group(members, [repeats[part.name] for part in members])
