@@ -34,6 +34,12 @@ SCAN = {
 COMPACT = {"repack": (RECEIPT.format("repack"), 0), "commit": INGEST["commit"]}
 
 
+@pytest.fixture(autouse=True)
+def slow_restarts(monkeypatch):
+    """By Dask's own measure every worker is slow to restart, as it would be on a busy machine."""
+    monkeypatch.setenv("DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT", "1ms")
+
+
 def kill_driver(site, start, stage):
     """Returns the receipts of the tasks that had finished."""
     hold = site.proxy.hold(*stage)
