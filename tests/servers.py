@@ -78,12 +78,17 @@ def dask_scheduler(*options, protocol="tcp"):
         yield scheduler
 
 
+@contextmanager
 def dask_worker(scheduler, *options, within=(), **process_options):
     """A `dask worker` process that nothing restarts. `within` is a command to run it under."""
     usual = ("--no-nanny", "--nthreads", 1, "--host", "127.0.0.1")
     quiet = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     command = (*within, *DASK, "worker", scheduler.address, *usual, *quiet, *options)
-    return running(*command, **process_options)
+    with running(*command, **process_options) as worker:
+        try:
+            yield worker
+        finally:
+            worker.kill()  # asked politely, it would wait for its task and its scheduler
 
 
 def wait_for_workers(scheduler, count):

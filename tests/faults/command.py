@@ -75,7 +75,7 @@ class Command:
     def error(self, status=1):
         """The one line with which it fails."""
         lines = self.ends(status).stderr.splitlines()
-        assert "Traceback" not in self.stderr
+        assert "Traceback" not in self.stderr, self.stderr
         assert [line for line in lines if line.startswith("error: ")] == lines[-1:]
         return lines[-1]
 
