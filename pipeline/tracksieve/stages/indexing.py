@@ -23,11 +23,9 @@ from tracksieve.store.storage import Location
 # About three million postings, or 60 MB, for one task to sort.
 SPILL_SECONDS = 300_000
 MERGE_POSTINGS = 3 << 20
-# Every merge reads from every run, so past this many of each they grow rather than multiply,
-# as far as memory allows.
-MAX_TASKS = 256
-SORT_BYTES_PER_POSTING = 120
-POSTINGS_PER_SECOND = 12
+# Every merge reads from every run of its wave. A larger segment takes several waves, each with
+# its own index files, so that requests and memory per task stop growing with the segment.
+WAVE_RUNS = 100
 
 
 @dataclass(frozen=True)
@@ -42,21 +40,19 @@ class Share:
 def build_segment(
     runner: Runner, root: Location, work: str, method: str, segment: str, shares: Sequence[Share]
 ) -> Segment:
-    seconds = sum(share.file.seconds for share in shares)
-    fitting = runner.cluster.memory_bytes / SORT_BYTES_PER_POSTING
-    if seconds <= SPILL_SECONDS:
+    if sum(share.file.seconds for share in shares) <= SPILL_SECONDS:
         tasks = [Task(segment, partial(index_directly, root, method, segment, shares))]
     else:
-        target = max(SPILL_SECONDS, min(seconds / MAX_TASKS, fitting / POSTINGS_PER_SECOND))
         spills = [
             Task(
                 documents.digest(segment, [share.first for share in group]),
                 partial(spill, root, work, method, group),
             )
-            for group in plan.group(shares, lambda share: share.file.seconds, target)
+            for group in plan.group(shares, lambda share: share.file.seconds, SPILL_SECONDS)
         ]
         runs = runner.stage("shuffle", root / work / "shuffle", spills)
-        tasks = list(_merge_tasks(root, segment, runs, fitting))
+        waves = plan.group(runs, lambda _: 1, WAVE_RUNS)
+        tasks = [task for wave in waves for task in _merge_tasks(root, segment, wave)]
     done = runner.stage("index", root / work / "index", tasks)
     files = tuple(IndexFile(**file) for receipt in done for file in receipt["files"])
     return Segment(segment, tuple(share.file for share in shares), files)
@@ -70,7 +66,10 @@ def index_directly(root: Location, method: str, segment: str, shares: Sequence[S
 def spill(root: Location, work: str, method: str, shares: Sequence[Share]) -> Document:
     postings = _postings(root, method, shares)
     run = index.write(root, f"{work}/runs", postings, 0, index.BUCKETS)
-    return {"run": asdict(run), "buckets": index.histogram(postings).tolist()}
+    return {
+        "run": asdict(run),
+        "prefixes": index.histogram(postings, index.MAX_PREFIX_BITS).tolist(),
+    }
 
 
 def merge(
@@ -80,19 +79,16 @@ def merge(
     return _write(root, segment, postings, bits)
 
 
-def _merge_tasks(
-    root: Location, segment: str, spilled: Sequence[Document], fitting: float
-) -> Iterator[Task]:
+def _merge_tasks(root: Location, segment: str, spilled: Sequence[Document]) -> Iterator[Task]:
     runs = [IndexFile(**receipt["run"]) for receipt in spilled]
-    total = sum(run.postings for run in runs)
-    bits = index.prefix_bits(total)
+    bits = index.prefix_bits(sum(run.postings for run in runs))
     width = index.BUCKETS >> bits
-    counts = np.sum([receipt["buckets"] for receipt in spilled], axis=0).reshape(-1, width).sum(1)
-    target = max(MERGE_POSTINGS, min(total / MAX_TASKS, fitting))
-    for prefixes in plan.group(range(len(counts)), lambda prefix: counts[prefix], target):
+    counts = np.sum([receipt["prefixes"] for receipt in spilled], axis=0)
+    counts = counts.reshape(1 << bits, -1).sum(axis=1)
+    for prefixes in plan.group(range(len(counts)), lambda prefix: counts[prefix], MERGE_POSTINGS):
         low, high = prefixes[0] * width, (prefixes[-1] + 1) * width
         call = partial(merge, root, segment, runs, bits, low, high)
-        yield Task(documents.digest(segment, low, high), call)
+        yield Task(documents.digest(segment, runs[0].sha256, low, high), call)
 
 
 def _postings(root: Location, method_name: str, shares: Sequence[Share]) -> Postings:

@@ -21,7 +21,7 @@ BUCKETS = 1 << BUCKET_BITS
 BUCKET_SHIFT = 32 - BUCKET_BITS
 # About 12 MB a file on average; the fullest prefix holds several times that.
 FILE_POSTINGS = 1 << 20
-MIN_PREFIX_BITS = 2
+MIN_PREFIX_BITS, MAX_PREFIX_BITS = 2, 9
 # About 100 kB: what one exact probe costs to fetch.
 GROUP_POSTINGS = 1 << 13
 # In a numbering: the recording is no longer in the catalogue.
@@ -55,11 +55,13 @@ class Source(NamedTuple):
 
 def prefix_bits(postings: int) -> int:
     wanted = math.ceil(math.log2(max(1, postings / FILE_POSTINGS)))
-    return min(max(wanted, MIN_PREFIX_BITS), BUCKET_BITS)
+    return min(max(wanted, MIN_PREFIX_BITS), MAX_PREFIX_BITS)
 
 
-def histogram(postings: Postings) -> NDArray[np.int64]:
-    return np.bincount(postings.hash >> BUCKET_SHIFT, minlength=BUCKETS)
+def histogram(postings: Postings, bits: int) -> NDArray[np.int64]:
+    """How many of these sorted postings each prefix has."""
+    firsts = np.arange(1 << bits, dtype=np.uint32) << 32 - bits
+    return np.diff(postings.hash.searchsorted(firsts), append=len(postings.hash))
 
 
 def merge(pieces: Sequence[Postings]) -> Postings:
@@ -97,7 +99,7 @@ def write(root: Location, folder: str, postings: Postings, low: int, high: int) 
 def write_by_prefix(root: Location, segment: str, postings: Postings, bits: int) -> list[IndexFile]:
     """Sorted postings, as a file for each prefix that has any."""
     width = BUCKETS >> bits
-    counts = histogram(postings).reshape(-1, width).sum(axis=1)
+    counts = histogram(postings, bits)
     ends = np.cumsum(counts)
 
     def write_one(prefix: int) -> IndexFile:

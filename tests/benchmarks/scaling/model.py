@@ -7,7 +7,7 @@ from scipy.stats import poisson
 
 from tests.benchmarks import timed
 from tests.benchmarks.scaling.sizes import STAGES, core_ms
-from tracksieve.stages import grid, plan
+from tracksieve.stages import grid, indexing, plan
 from tracksieve.store import index, parquet, slices
 
 MONTH_SECONDS = CATALOGUE_SECONDS = 10**9
@@ -40,9 +40,10 @@ def predict(job: Job, units: dict, smallest: dict) -> dict[str, dict[str, float]
     measured = smallest["costs"]
     seed_bytes = measured["seeds"]["written_bytes"] / measured["seeds"]["seeds"]
     seeds = job.seconds * look_up["seeds"] * seed_bytes
-    index_reads = (
-        2 ** index.prefix_bits(postings) + postings / index.GROUP_POSTINGS / slices.READ_GROUPS
-    )
+    waves = math.ceil(job.catalogue_seconds / indexing.SPILL_SECONDS / indexing.WAVE_RUNS)
+    index_files = waves * (2 ** index.prefix_bits(postings / waves) + pieces)
+    # A footer for each file, and on average half a read more than its size needs.
+    index_reads = index_files * 1.5 + postings / index.GROUP_POSTINGS / slices.READ_GROUPS
     candidates = job.seconds * measured["verify"]["candidates"] / smallest["seconds"]
     fetched, requests, moved = _fetches(job.catalogue_seconds, candidates / groups, units)
     per_second = look_up["all"] + pieces * (units["read_second"] + look_up["each"])
@@ -55,7 +56,7 @@ def predict(job: Job, units: dict, smallest: dict) -> dict[str, dict[str, float]
         },
         "seeds": {
             "seconds": loads * postings * units["load_posting"] + job.seconds * per_second,
-            "requests": loads * (index_reads + pieces) + pieces * (job.batches + groups),
+            "requests": loads * index_reads + pieces * (job.batches + groups),
             "bytes": loads * postings * units["posting_bytes"] + pieces * features + seeds,
             "tasks": pieces * loads,
         },
