@@ -62,6 +62,14 @@ def test_audio_after_a_hole_keeps_its_time(name, filler):
     assert time_of(samples, 10) == pytest.approx(time_of(whole, 10), abs=slack)
 
 
+@pytest.mark.parametrize("name", ["mp3", "flac", "ogg", "opus", "webm"])
+def test_a_long_hole_just_after_the_headers_keeps_the_time(name):
+    data = encoded(**FILES[name])
+    heard, samples = hear(overwritten(data, bytes, start=9000 / len(data), share=0.6))
+    assert heard.status == "partial"
+    assert time_of(samples, 10.5) == pytest.approx(10.5, abs=0.03)
+
+
 @pytest.mark.parametrize("name", ["mp3", "vbr mp3", "flac", "ogg", "opus"])
 def test_several_holes_add_no_drift(name):
     data = encoded(**FILES[name])
@@ -129,9 +137,12 @@ def test_a_file_whose_first_piece_is_missing_is_still_heard(kind):
 
 
 @pytest.mark.parametrize("size", [0, 36, 100_000, 0x7FFF_FFFF, 0xFFFF_FFFF])
-def test_a_wav_file_is_heard_to_its_end_whatever_size_it_claims(size):
-    data = encoded("wav")
-    at, claim = data.index(b"data") + 4, struct.pack("<I", size)
+@pytest.mark.parametrize(
+    ("kind", "chunk", "order"), [("wav", b"data", "<"), ("aiff", b"SSND", ">")]
+)
+def test_samples_are_heard_to_their_end_whatever_size_is_claimed(kind, chunk, order, size):
+    data = encoded(kind)
+    at, claim = data.index(chunk) + 4, struct.pack(f"{order}I", size)
     heard, _ = hear(data[:4] + claim + data[8:at] + claim + data[at + 4 :])
     assert (heard.status, heard.duration) == ("ok", SECONDS)
 
@@ -179,6 +190,7 @@ BLOCK = Block([], 48000)
         ([Jump(3)], [3]),
         ([Jump(3), Jump(2)], [3, 2]),
         ([Jump(3600, credible_seconds=10)], []),  # a new clock
+        ([Jump(1000), Jump(1000), Jump(1000)], [1000]),  # more than so small a file could hold
         ([Jump(8), Jump(-8)], []),  # one wrong timestamp
         ([Jump(-500), Jump(500)], []),
         ([Jump(-0.25), None, Jump(0.25), None, Jump(-0.25), None, Jump(0.25)], []),  # jitter
@@ -187,7 +199,7 @@ BLOCK = Block([], 48000)
 )
 def test_only_believable_jumps_become_silence(jumps, gaps):
     events = [BLOCK, *(event for jump in jumps for event in (jump, BLOCK) if event)]
-    result = list(fill_gaps(events, Notes()))
+    result = list(fill_gaps(events, 100_000, Notes()))
     assert [event for event in result if event is not BLOCK] == gaps
     assert result.count(BLOCK) == events.count(BLOCK)
 

@@ -50,6 +50,13 @@ def test_a_huge_picture_hides_neither_the_title_nor_the_audio(kind):
     assert heard.duration == pytest.approx(SECONDS, abs=0.05)
 
 
+@pytest.mark.parametrize("kind", ["flac", "opus", "m4a", "webm"])
+def test_huge_lyrics_hide_neither_the_title_nor_the_audio(kind):
+    heard, _ = hear(encoded(kind, tags=(("lyrics", "la " * 1_000_000), ("title", "Song"))))
+    assert (heard.status, heard.tag_title) == ("ok", "Song")
+    assert heard.duration == pytest.approx(SECONDS, abs=0.05)
+
+
 def test_tags_at_the_end_are_read_and_are_not_damage():
     ape = b"APETAGEX" + noise(200_000) + b"APETAGEX" + bytes(24)
     old = b"TAG" + b"Song".ljust(30, b"\0") + b"Caf\xe9".ljust(95, b"\0")

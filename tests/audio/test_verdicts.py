@@ -33,7 +33,7 @@ from tracksieve.errors import TracksieveError
         (b"\xff\xd8\xff\xe0" + noise(50_000), "image"),
         (b"%PDF-1.7" + noise(50_000), "PDF"),
         (noise(3_000_000), "no known"),
-        (b"\x7fELF" + noise(200_000), "no known"),
+        (b"\x7fELF" + noise(200_000) + b"\xff\xff\x14\0" * 2500 + noise(9000), "no known"),
         (b"\xff\xfb\x01" * 100_000, "damaged MPEG"),
         (bytes(1_000_000), "only zero"),
         (b"fLaC" + noise(50_000), "damaged FLAC"),

@@ -41,9 +41,7 @@ def measure(folder: Path) -> None:
     bare["all"], listening["all"] = bare.total(), listening.total()
     print(folder)
     for name, seconds in bare.items():
-        print(
-            f"  {name:6} bare {seconds:5.1f} s, listening {listening[name] / seconds:.2f} times that"
-        )
+        print(f"  {name:6} bare {seconds:5.1f} s, listening {listening[name] / seconds:.2f}x")
 
 
 if __name__ == "__main__":

@@ -64,7 +64,9 @@ def _tracks(table: pa.Table, name: str) -> pa.Table:
             raise ValueError(f"it has both {' and '.join(spellings)}; remove one")
         absent = pa.nulls(len(table), pa.string())
         text = _trimmed(_as_text(table, spellings[0])) if spellings else absent
-        columns[wanted] = pc.replace_substring_regex(text, _TEXT_FORMULA, r"\1")
+        if _any_match(text, _TEXT_FORMULA):
+            text = pc.replace_substring_regex(text, _TEXT_FORMULA, r"\1")
+        columns[wanted] = text
     columns["policy"] = pc.utf8_lower(columns["policy"])
     tracks = pa.table(columns)
     for row in _rows_where(tracks, pc.match_substring_regex(tracks["track_id"], _ROUNDED_NUMBER)):
@@ -125,8 +127,15 @@ def _as_text(table: pa.Table, name: str) -> pa.ChunkedArray:
 
 
 def _trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if not _any_match(column, r"^$|^[\s\pZ]|[\s\pZ]$"):
+        return column
     trimmed = pc.utf8_trim_whitespace(column)
     return pc.if_else(pc.equal(trimmed, _EMPTY), _NULL, trimmed)
+
+
+def _any_match(column: pa.ChunkedArray, pattern: str) -> bool:
+    """Asked first, since rewriting a column copies it."""
+    return bool(pc.any(pc.match_substring_regex(column, pattern)).as_py())
 
 
 def _rows_where(table: pa.Table, condition: pa.ChunkedArray) -> Iterator[dict[str, Any]]:

@@ -23,7 +23,7 @@ def decode(window: Window, request: Request, emit: Callable[[Samples], None]) ->
     notes = Notes()
     mono = Mono(request.rate, request.limits, notes, emit)
     try:
-        for block in timeline.fill_gaps(_read(window, request, notes), notes):
+        for block in timeline.fill_gaps(_read(window, request, notes), window.size, notes):
             mono.add(block)
             if request.stop_seconds is not None and mono.seconds > request.stop_seconds + 1:
                 break

@@ -29,10 +29,9 @@ def frames(
     window: Window, name: str, request: Request, notes: Notes
 ) -> Iterator[list[av.AudioFrame] | Jump]:
     """The audio of one file in the format `name`, and a jump for each gap in it."""
-    _check_usable(window, name)
     options = _options(window, name)
-    window = repair.bridge_holes(window, name)
-    container = open_container(window, **options)
+    original, window = window, repair.mended(window, name)
+    container = _open(window, name, options)
     if not container.streams.audio and container.format.name in _HEADERLESS_DEMUXERS:
         container.close()
         container = open_container(window := window.cut(), **(options := _LONG_PROBE))
@@ -46,7 +45,7 @@ def frames(
             and len(container.streams) == 1 + _pictures(container)
             and codec.name in ogg.HEADER_PACKETS
         ):
-            yield from ogg.frames(window, codec, notes)
+            yield from ogg.frames(original, codec, notes)
             return
         found = _unencrypted(packets(container, stream, window, notes))
         if container.format.name in _BARE_DEMUXERS:
@@ -59,15 +58,20 @@ def _pictures(container: InputContainer) -> int:
     return sum(bool(stream.disposition & Disposition.attached_pic) for stream in container.streams)
 
 
-def _check_usable(window: Window, name: str) -> None:
-    if name == "MP4" and all(kind != b"moov" for kind, _, _ in layout.mp4_boxes(window)):
-        raise Refusal(Status.UNSUPPORTED, "it is an MP4 file that has lost its index (moov box)")
+def _open(window: Window, name: str, options: dict[str, str]) -> InputContainer:
     if name == "ASF" and any(mark in window.at(0, 1 << 16) for mark in _ASF_ENCRYPTION):
         raise Refusal(Status.UNSUPPORTED, "it is encrypted (Windows Media DRM)")
+    try:
+        return open_container(window, **options)
+    except Unreadable:
+        if name == "MP4" and all(kind != b"moov" for kind, _, _ in layout.mp4_boxes(window)):
+            cause = "it is an MP4 file that has lost its index (moov box)"
+            raise Refusal(Status.UNSUPPORTED, cause) from None
+        raise
 
 
 def _options(window: Window, name: str) -> dict[str, str]:
-    if name == "WAV" and layout.wav_runs_on(window):
+    if name == "WAV" and layout.runs_on(window):
         return {"ignore_length": "1"}
     if name == "AVI":  # read by the index, the only thing that knows the time after a hole
         return {"fflags": "+sortdts"}

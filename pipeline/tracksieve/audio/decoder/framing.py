@@ -15,6 +15,8 @@ from tracksieve.audio.window import CHUNK_BYTES, Window
 _HEADER_BYTES = 6
 # One place in 5,000 passes for a header by chance, so this many in step never do.
 _RUN_FRAMES = 5
+# But the tables in a program repeat themselves, so a file of no known format must show more.
+_CONVINCING_FRAMES = 40
 RUN_BYTES = _RUN_FRAMES * 8192  # of the longest frames
 
 _LOW_KBITS = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
@@ -103,20 +105,36 @@ ADTS: Syntax = Syntax(
 def syntax_of(window: Window) -> Syntax | None:
     """The kind of frames that a window starts with."""
     head = window.at(0, RUN_BYTES)
-    return next((s for s in (MPEG, ADTS) if _is_run(s, head, 0, may_end=True)), None)
+    return next((s for s in (MPEG, ADTS) if _is_run(s, head, 0, _RUN_FRAMES, may_end=True)), None)
 
 
 def find(syntax: Syntax, data: bytes, start: int = 0) -> int | None:
     """Where the first run of frames starts."""
     headers = (match.start() for match in syntax.header.finditer(data, start))
-    return next((offset for offset in headers if _is_run(syntax, data, offset)), None)
+    return next((offset for offset in headers if _is_run(syntax, data, offset, _RUN_FRAMES)), None)
 
 
-def _is_run(syntax: Syntax, data: bytes, offset: int, may_end: bool = False) -> bool:
-    for count in range(_RUN_FRAMES):
+def first_runs(data: bytes) -> Iterator[int]:
+    """Where each kind of frame starts in a file of no known format.
+
+    Layer I is not looked for: nobody shares it, and any table of negative numbers resembles it.
+    """
+    for syntax in (MPEG, ADTS):
+        for match in syntax.header.finditer(data):
+            offset = match.start()
+            if syntax.codec(match[0]) != "mp1" and _is_run(
+                syntax, data, offset, _CONVINCING_FRAMES
+            ):
+                yield offset
+                break
+
+
+def _is_run(syntax: Syntax, data: bytes, offset: int, count: int, may_end: bool = False) -> bool:
+    version = data[offset : offset + 2]
+    for found in range(count):
         if len(header := data[offset : offset + _HEADER_BYTES]) < _HEADER_BYTES:
-            return may_end and count > 0 and offset == len(data)
-        if not (size := syntax.frame_bytes(header)):
+            return may_end and found > 0 and offset == len(data)
+        if not header.startswith(version) or not (size := syntax.frame_bytes(header)):
             return False
         offset += size
     return True

@@ -1,10 +1,10 @@
 """Where in a file its audio really starts and ends, whatever its headers say."""
 
 import re
-import struct
 from collections import deque
 from collections.abc import Iterator
 from itertools import chain, pairwise
+from typing import Literal
 
 from tracksieve.audio.decoder import framing
 from tracksieve.audio.decoder.ogg_pages import page_bytes
@@ -51,8 +51,7 @@ def _candidates(window: Window, claimed: int) -> Iterator[int]:
         base = max(base, window.skip_zeros(base) - 8)
         data = window.at(base, _SEARCH_BYTES)
         found = [data.find(mark) - lead for mark, lead in _STARTS if mark in data]
-        runs = (framing.find(syntax, data) for syntax in (framing.MPEG, framing.ADTS))
-        found += [offset for offset in runs if offset is not None]
+        found += framing.first_runs(data)
         yield from (base + offset for offset in sorted(found))
         yield window.skip_zeros(base)
         if base > claimed and (frame := _FLAC_FRAME.search(data)):
@@ -97,9 +96,7 @@ def _flac_links(window: Window) -> Iterator[int]:
 def _iff_links(window: Window) -> Iterator[int]:
     offset, mark = 0, window.at(0, 4)
     while True:
-        offset += 8 + int.from_bytes(
-            window.at(offset + 4, 4), "big" if mark == b"FORM" else "little"
-        )
+        offset += 8 + int.from_bytes(window.at(offset + 4, 4), _byte_order(window))
         if window.at(offset, 4) != mark:
             return
         yield offset
@@ -118,12 +115,16 @@ def mp4_boxes(window: Window, offset: int = 0) -> Iterator[tuple[bytes, int, int
         offset += max(8, size)
 
 
-def wav_samples(window: Window) -> tuple[int, int] | None:
-    """The start and the claimed size of a RIFF file's `data` chunk."""
+def _byte_order(window: Window) -> Literal["big", "little"]:
+    return "big" if window.at(0, 4) == b"FORM" else "little"
+
+
+def samples_chunk(window: Window) -> tuple[int, int] | None:
+    """The start and the claimed size of the samples in a WAV or AIFF file."""
     offset = 12
-    while window.at(0, 4) == b"RIFF" and len(header := window.at(offset, 8)) == 8:
-        kind, size = struct.unpack("<4sI", header)
-        if kind == b"data":
+    while window.at(0, 4) in (b"RIFF", b"FORM") and len(header := window.at(offset, 8)) == 8:
+        kind, size = header[:4], int.from_bytes(header[4:], _byte_order(window))
+        if kind in (b"data", b"SSND"):
             return offset + 8, size
         if not any(kind):
             break
@@ -134,16 +135,16 @@ def wav_samples(window: Window) -> tuple[int, int] | None:
 def bare_stream(window: Window) -> Window:
     """The MPEG audio inside a WAV file, or else the window itself."""
     is_mpeg = re.match(rb"RIFF....WAVEfmt ....[PU]\0", window.at(0, 22), re.DOTALL)
-    return window.cut(found[0]) if is_mpeg and (found := wav_samples(window)) else window
+    return window.cut(found[0]) if is_mpeg and (found := samples_chunk(window)) else window
 
 
-def wav_runs_on(window: Window) -> bool:
+def runs_on(window: Window) -> bool:
     """Whether samples follow the claimed end, as when a recorder died before correcting it."""
-    if not (found := wav_samples(window)):
+    if not (found := samples_chunk(window)):
         return False
     rest = window.cut(sum(found) + found[1] % 2)
     head = rest.at(0, 16)
-    is_chunk = head[:3].isalnum() and int.from_bytes(head[4:8], "little") <= rest.size
+    is_chunk = head[:3].isalnum() and int.from_bytes(head[4:8], _byte_order(window)) <= rest.size
     is_other = re.match(rb"ID3|TAG|APETAGEX|[\t\n\r -~]{16}", head)
     return not is_chunk and not is_other and rest.skip_zeros() < rest.size - 1
 
@@ -156,10 +157,10 @@ def is_cut_short(window: Window, name: str) -> bool:
         if not page.startswith(b"OggS\0"):
             return True
         return page_bytes(page) > len(page) or not page[5] & _OGG_LAST_PAGE
-    if name == "WAV" and (found := wav_samples(window)):
+    if name in ("WAV", "AIFF") and (found := samples_chunk(window)):
         return found[1] not in _UNKNOWN_SIZE and sum(found) > window.size
-    if name in ("AIFF", "AVI"):
-        size = int.from_bytes(window.at(4, 4), "big" if name == "AIFF" else "little")
+    if name == "AVI":
+        size = int.from_bytes(window.at(4, 4), "little")
         return size not in _UNKNOWN_SIZE and size > window.size
     if name == "MP4":
         kind, _, end = deque(mp4_boxes(window), maxlen=1)[0]
@@ -167,7 +168,7 @@ def is_cut_short(window: Window, name: str) -> bool:
     if name == "Matroska" and (segment := _SEGMENT.search(window.at(0, 128))):
         width = 9 - segment[1][0].bit_length()
         size, unknown = int.from_bytes(segment[1][:width]) % 128**width, 128**width - 1
-        return size != unknown and size > window.size
+        return bool(size != unknown and size > window.size)
     if name == "FLV":  # each tag is followed by its own size
         size = int.from_bytes(window.tail(4))
         return int.from_bytes(window.at(window.size - 3 - size, 3)) != size - 11

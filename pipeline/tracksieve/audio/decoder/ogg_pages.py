@@ -31,7 +31,7 @@ def pages(window: Window) -> Iterator[Page]:
     unfinished: list[bytes] = []
     wanted, due, is_after_junk = None, 0, False
     while offset is not None:
-        if not (data := _intact_page(window, offset)):
+        if not (data := intact_page(window, offset)):
             offset, is_after_junk = next(window.find_all(MARK, offset + 1), None), True
             continue
         offset += len(data)
@@ -61,7 +61,7 @@ def page_bytes(header: bytes) -> int:
     return _HEADER.size + count + sum(header[_HEADER.size : _HEADER.size + count])
 
 
-def _intact_page(window: Window, offset: int) -> bytes | None:
+def intact_page(window: Window, offset: int) -> bytes | None:
     header = window.at(offset, _MAX_HEADER_BYTES)
     if (
         not header.startswith(MARK)

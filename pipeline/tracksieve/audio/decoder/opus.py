@@ -60,7 +60,7 @@ def cheapest_decoder(stereo: av.AudioCodecContext, window: Window) -> av.AudioCo
 
 
 def _open(header: bytes, layout: str) -> av.AudioCodecContext:
-    codec = cast(av.AudioCodecContext, av.CodecContext.create("opus", "r"))
+    codec = av.CodecContext.create("opus", "r")
     codec.layout = layout
     codec.extradata = header[:9] + bytes([codec.channels]) + header[10:]
     return codec

@@ -18,17 +18,19 @@ class _Sound(soundfile.SoundFile):  # type: ignore[misc]
 
 
 def read(window: Window, limits: Limits, notes: Notes) -> Iterator[Block]:
-    has_audio = is_empty = False
+    count, is_empty = 0, False
     try:
         with _Sound(window.cut()) as sound:
             check_shape(sound.channels, sound.samplerate, limits)
             notes.codec = sound.subtype.lower()
             notes.tags = sound.copy_metadata() | notes.tags
             while len(samples := sound.read(BLOCK_SAMPLES, "float32", always_2d=True)):
-                has_audio = True
                 yield Block(list(np.ascontiguousarray(samples.T)), sound.samplerate)
+                count += len(samples)
+            if count < sound.frames - sound.samplerate:
+                notes.add("some of it does not decode")
             is_empty = sound.format in ("WAV", "AIFF")
     except soundfile.SoundFileError:
         notes.add("it stops decoding before its end")
-    if not has_audio and not is_empty:
+    if not count and not is_empty:
         raise Unreadable

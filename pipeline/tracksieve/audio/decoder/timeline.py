@@ -7,18 +7,25 @@ from tracksieve.audio.decoder.blocks import Block, Jump, Notes
 
 # Timestamps that run back by less are jitter, to be set against the next step forward.
 _JITTER_SECONDS = 1.0
+# All the silence put into a file is at most this, plus what its bytes could hold at 8 kbit/s.
+# Else a few wrong timestamps would turn a clip into a day's work.
+_FREE_SECONDS = 1800
+_LEAST_BYTES_PER_SECOND = 1000
 
 
-def fill_gaps(events: Iterable[Block | Jump], notes: Notes) -> Iterator[Block | float]:
+def fill_gaps(
+    events: Iterable[Block | Jump], file_bytes: int, notes: Notes
+) -> Iterator[Block | float]:
     """The blocks, and before some of them the seconds of silence that belong there."""
-    credit = 0.0
+    credit, allowance = 0.0, _FREE_SECONDS + file_bytes / _LEAST_BYTES_PER_SECOND
     for event in _without_outliers(events):
         if isinstance(event, Block):
             yield event
         elif -_JITTER_SECONDS < event.seconds <= event.credible_seconds:
             gap = event.seconds - credit
             credit = min(max(0.0, -gap), _JITTER_SECONDS)
-            if gap > 0:
+            if 0 < gap <= allowance:
+                allowance -= gap
                 if event.is_damage:
                     notes.add("missing audio was replaced by silence")
                 yield gap

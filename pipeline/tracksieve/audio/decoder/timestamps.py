@@ -63,7 +63,7 @@ def frames(
         if not -slack <= time - due <= slack:
             offsets = (max(recent) - min(recent), min(recent)) if recent else (0, 1)
             credible = max(origin + length - due, credible_seconds(*offsets, due - origin))
-            yield Jump(time - due, credible, is_damage=due != origin)
+            yield Jump(time - due, credible, is_damage=due != origin or demuxer == "flac")
         due, slack = time, usual
         for frame in decoded:
             due += frame.samples / (frame.rate or 1)
