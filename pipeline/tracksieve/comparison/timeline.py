@@ -106,7 +106,7 @@ def _between(first: Passage, second: Passage, passages: list[Passage], blur: Blu
         added = [stretch("only_b", (a[0], a[0]), b)] if in_b else []
         return [*added, stretch("jump", a, (b[1], b[1]))]
     kind: Kind = "changed" if in_a == in_b else "only_a" if in_a else "only_b"
-    return [stretch(kind, a, b)]
+    return [stretch(kind, a if in_a else (a[0], a[0]), b if in_b else (b[0], b[0]))]
 
 
 def _beyond(
