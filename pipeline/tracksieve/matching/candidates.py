@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from tracksieve.fingerprint.method import Query
 from tracksieve.matching.jit import kernel
 from tracksieve.matching.ranking import best_of_groups
 from tracksieve.matching.search import SMALL_CATALOGUE, Search
@@ -21,11 +22,12 @@ MOST_PARTNERS = 48  # on each side; a line with more is in no doubt
 APART_SECONDS = 0.4  # closer seeds share their audio, and count for less
 SLACK_FRAMES = 3.0  # how far from its line a seed may lie
 TEMPO_STEP = 0.01
+LIKELY_TEMPO = 0.0125  # this near its pitch, a tempo is a plain change of speed
 STRETCH_SECONDS = 10.0  # long shots are rationed by stretches of query this long
 PLACES_PER_FRAME = 4  # in a track that repeats itself
 
 
-def choose(seeds: Seeds, query: object, search: Search) -> Seeds:
+def choose(seeds: Seeds, query: Query, search: Search) -> Seeds:
     """The seeds to verify, with their support, sorted by recording and then by query frame."""
     if not len(seeds):
         return seeds
@@ -115,7 +117,7 @@ def _line_support(
         for step in range(bins if voted else 0):
             votes += steps[step]
             tempo = tempos[0] + step * TEMPO_STEP
-            likely = abs(tempo - likely_tempos[places[seed, 3]]) < TEMPO_STEP
+            likely = abs(tempo - likely_tempos[places[seed, 3]]) < LIKELY_TEMPO
             penalty = 0.0 if likely or abs(tempo - 1) < TEMPO_STEP / 2 else ODD_TEMPO_NATS
             result[seed] = max(result[seed], nats[seed] + votes - penalty)
     return result

@@ -18,20 +18,16 @@ def _word(query: Query, frame: int, column: int, shift: int) -> int:
 
 
 @kernel
-def _expand(keys: Table, word: int, high: int, low: int, key_bits: int, flips: int) -> int:
-    """Fill `keys` with the word's key, then with its weakest bits flipped in every way."""
-    drop = 32 - key_bits
-    keys[0] = word >> drop
-    count = 1
+def _weakest(high: int, low: int, key_bits: int, flips: int) -> int:
+    """The key's `flips` least reliable bits. Those of the top level are never among them."""
+    chosen = 0
     for level in (~high & ~low, ~high & low, high & ~low):
-        weak = (level & 0xFFFFFFFF) >> drop
-        while weak and count < 1 << flips:
-            bit = weak & -weak
-            weak ^= bit
-            for probe in range(count):
-                keys[count + probe] = keys[probe] ^ bit
-            count *= 2
-    return count
+        weak = (level & 0xFFFFFFFF) >> (32 - key_bits)
+        while weak and flips:
+            chosen |= weak & -weak
+            weak &= weak - 1
+            flips -= 1
+    return chosen
 
 
 @kernel
@@ -73,13 +69,24 @@ def look_up(
     most_probes = 1
     for number in range(len(hypotheses)):
         most_probes = max(most_probes, 1 << hypotheses[number, 2])
-    keys, spans = np.empty(most_probes, np.int64), np.empty((most_probes, 2), np.uint64)
+    spans = np.empty((most_probes, 2), np.uint64)
+    shared = -1
+    while (first_key ^ (first_key + len(starts) - 2)) & shared:
+        shared <<= 1
     found = 0
     for frame in range(frames[0], frames[1]):
         for number in range(len(hypotheses)):
             column, shift = hypotheses[number, 0], hypotheses[number, 1]
             at, own = frame + taps[0, 0], column + taps[0, 1]
             word, strong = _word(query, at, own, shift), _word(query, at, own + 1, shift)
+            weak = _weakest(
+                strong, _word(query, at, own + 2, shift), key_bits, hypotheses[number, 2]
+            )
+            own_key = word >> (32 - key_bits)
+            if (own_key ^ first_key) & ~weak & shared:
+                continue
+            # In the bits that all the slice's keys share, only their value is worth trying.
+            base, weak = own_key & ~weak & ~shared | first_key & shared, weak & ~shared
             context = context_strong = 0
             heard = strong != 0
             for tap in (1, 2):
@@ -93,18 +100,16 @@ def look_up(
             weight = 96 + popcount(strong) + popcount(context_strong)
             most_errors = weight * (1000 - hypotheses[number, 3]) // 2000
 
-            # Each pass asks for the memory that the next reads, so that the misses overlap.
-            low = _word(query, at, own + 2, shift)
-            probes = inside = 0
-            for probe in range(_expand(keys, word, strong, low, key_bits, hypotheses[number, 2])):
-                key = keys[probe] - first_key
-                keys[probes] = key
-                probes += 0 <= key < len(starts) - 1
-            for probe in range(probes):
-                key = keys[probe]
+            # The first pass asks for the memory that the second reads, so that the misses overlap.
+            flipped = inside = 0
+            for _ in range(1 << popcount(weak)):
+                key = (base | flipped) - first_key
+                flipped = (flipped - weak) & weak  # the next subset of the weak bits
+                if not 0 <= key < len(starts) - 1:
+                    continue
                 start, end = signed(starts[key]), signed(starts[key + 1])
                 if end - start > fullest:
-                    if key + first_key != word >> (32 - key_bits):
+                    if key + first_key != own_key:
                         continue
                     start = _bisect(hashes, start, end, word)
                     end = _bisect(hashes, start, end, word + 1)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracksieve.matching import tracing
+from tracksieve.matching.aligned import Aligned
 from tracksieve.matching.lines import Line
-from tracksieve.matching.scoring import Aligned, Verdict
+from tracksieve.matching.scoring import Verdict
 from tracksieve.matching.search import Search
 from tracksieve.matching.tracing import Pair
 

@@ -1,40 +1,24 @@
 """How far below chance a play's bit error rate lies, and how far it must."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK, PLANES, SILENT
-from tracksieve.matching.lines import Line
+from tracksieve.matching.aligned import Aligned
+from tracksieve.matching.rivals import rival_discount
 from tracksieve.matching.search import Search
-from tracksieve.matching.tracing import STRONG_WEIGHT, Pair, slide
+from tracksieve.matching.tracing import STRONG_WEIGHT, Pair
 
 FULL_SECONDS = 8.0  # a shorter play needs a higher score,
 SHORT_PENALTY = 0.35  # by this share for each halving: a few notes in common are not rare
 CLIP_PENALTY = 0.1  # in its place for a play that fills its query, and so was not picked out of it
 FILLED_SHARE = 0.8
-RIVAL_SCORE = 4.0  # what the best of a few thousand unrelated places should stay under
-LEAST_LEFT_OVER = 0.25  # of the variance: a smaller rest is rounding, not sound
-RIVAL_SECONDS = 60.0  # on each side of a play
 MOST_CORRELATION = 0.97  # keeps the score of identical biased bits finite
 _BLOCK_FRAMES = 8192  # bounds the memory; blocks this far apart count as independent
 
 Signs = NDArray[np.float32]
-
-
-@dataclass(frozen=True)
-class Aligned:
-    """Both sides' words at each frame of a play, shape (frames, words_per_frame)."""
-
-    query_words: NDArray[np.uint32]
-    ref_words: NDArray[np.uint32]
-    strong: NDArray[np.uint32]  # shape (frames,)
-    ref_frames: NDArray[np.intp]
-    counted: NDArray[np.bool_]  # distinctive in the reference, and not silent in the query
-    mask: int
 
 
 @dataclass(frozen=True)
@@ -48,30 +32,20 @@ class Verdict:
         return self.score > 0 and self.score >= self.min_score
 
 
-def align(pair: Pair, lines: Sequence[Line]) -> Aligned:
-    """The words along successive lines. Each line runs on to where the next starts."""
-    query, words, marks, hypotheses = pair
-    ends = [*(line.start for line in lines[1:]), lines[-1].end]
-    rows, places, common = [], [], -1
-    for line, end in zip(lines, ends, strict=True):
-        column, shift, mask = hypotheses[line.hypothesis].tolist()
-        wide = query[line.start : end, column : column + PLANES * words.shape[1]]
-        rows.append((wide >> shift & mask).astype(np.uint32))
-        places.append(np.floor(line.origin + line.slope * np.arange(line.start, end) + 0.5))
-        common &= mask
-    heard = np.concatenate(rows)
-    at = np.concatenate(places).astype(np.intp).clip(0, len(marks) - 1)
-    kinds = np.where(heard[:, 1] != 0, marks[at] & KIND_MASK, SILENT)
-    strong = marks[at] & ~np.uint32(KIND_MASK)
-    sides = heard[:, ::PLANES] & common, words[at] & common
-    return Aligned(*sides, strong, at, kinds >= DISTINCTIVE, common)
-
-
 def judge(pair: Pair, aligned: Aligned, search: Search) -> Verdict:
     """The weighted bit error rate of the counted frames, its score, and the score it needs."""
     seconds = int(aligned.counted.sum()) * search.step_seconds
     if not seconds or seconds < search.least_counted_seconds:
         return Verdict(0.5, 0.0, math.inf)
+    agreement, score, deviation = weigh(aligned, search)
+    if min(search.min_score, search.tuning.min_score) <= score < search.tuning.sure_score:
+        score *= rival_discount(pair, aligned, agreement, deviation, search)
+    fills_query = len(aligned.counted) >= FILLED_SHARE * len(pair[0])
+    return Verdict((1 - agreement) / 2, score, needed_score(seconds, fills_query, search))
+
+
+def weigh(aligned: Aligned, search: Search) -> tuple[float, float, float]:
+    """The agreement, how many chance deviations it amounts to, and one such deviation."""
     agreed = weight = evidence = variance = most = 0.0
     for start in range(0, len(aligned.counted), _BLOCK_FRAMES):
         rows = slice(start, start + _BLOCK_FRAMES)
@@ -85,13 +59,8 @@ def judge(pair: Pair, aligned: Aligned, search: Search) -> Verdict:
         variance += chance_variance(heard, stored)
     if most:  # Fisher's transform, under which a correlation's spread does not depend on its size
         evidence = most * math.atanh(min(max(evidence / most, 0), MOST_CORRELATION))
-    score = evidence / math.sqrt(variance) if variance else 0.0
-    if min(search.min_score, search.tuning.min_score) <= score < search.tuning.sure_score:
-        rival = best_rival(pair, aligned, agreed / weight, search)
-        left_over = math.sqrt(max(1 - (agreed / weight) ** 2, LEAST_LEFT_OVER))
-        score = min(score, evidence * left_over * RIVAL_SCORE / max(rival, 1))
-    fills_query = len(aligned.counted) >= FILLED_SHARE * len(pair[0])
-    return Verdict((1 - agreed / weight) / 2, score, needed_score(seconds, fills_query, search))
+    deviation = math.sqrt(variance)
+    return agreed / max(weight, 1), evidence / deviation if deviation else 0.0, deviation
 
 
 def needed_score(seconds: float, fills_query: bool, search: Search) -> float:
@@ -100,28 +69,6 @@ def needed_score(seconds: float, fills_query: bool, search: Search) -> float:
         return search.min_score
     penalty = CLIP_PENALTY if fills_query else SHORT_PENALTY
     return search.min_score * (1 + penalty * math.log2(max(FULL_SECONDS / seconds, 1)))
-
-
-def best_rival(pair: Pair, aligned: Aligned, agreement: float, search: Search) -> float:
-    """The most evidence that another place in the track draws from what the play leaves over.
-
-    In a damaged copy that is noise, which fits nowhere. In another piece made from the same
-    samples it is more of the same notes, which fit many places; then so good a fit is no surprise.
-    """
-    _, words, marks, _ = pair
-    places, shifts = (
-        aligned.ref_frames[aligned.counted],
-        round(RIVAL_SECONDS / search.frame_seconds),
-    )
-    first, end = max(places.min() - shifts, 0), places.max() + shifts + 1
-    used = np.where(marks[first:end] & KIND_MASK >= DISTINCTIVE, np.uint32(aligned.mask), 0)
-    strong = marks[first:end] & ~np.uint32(KIND_MASK) & used
-    rivals = np.zeros(2 * shifts + 1)
-    for word in range(words.shape[1]):
-        around = (words[first:end, word].copy(), used, strong, places - first, shifts)
-        rivals += slide(aligned.query_words[aligned.counted, word], *around)
-        rivals -= agreement * slide(aligned.ref_words[aligned.counted, word], *around)
-    return float(rivals.max())
 
 
 def chance_variance(heard: Signs, stored: Signs) -> float:

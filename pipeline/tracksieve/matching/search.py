@@ -8,7 +8,7 @@ from tracksieve.fingerprint.method import Method, Tuning
 from tracksieve.matching.hypotheses import Hypothesis, list_hypotheses
 
 SMALL_CATALOGUE = 300_000  # postings, about 8 hours: the size at which the efforts are stated
-LONGEST_KEY_BITS = 28  # their directory then takes 1 GB over all slices, of an index of 100 GB
+LONGEST_KEY_BITS = 30  # a directory spans only its slice, and takes under a byte for each posting
 LONGEST_EXACT_KEY_BITS = 24  # the exact pass builds the whole directory for one file
 MOST_FLIPS = 12
 
@@ -16,7 +16,8 @@ MOST_FLIPS = 12
 # grows as the 0.4th power of its size, and seeds and plays need more, by the measured tails.
 KEY_BITS_PER_E = 1.2
 UNFLIPPED_BITS_PER_E = 0.85
-SEED_AGREEMENT_PER_E = 0.016
+SEED_AGREEMENT_PER_E = 0.014
+SUPPORT_PER_E = 0.2
 SCORE_PER_E = 0.15
 
 SHIFTED_STRICTNESS = 0.07  # the other pitches are many, and each is less likely
@@ -37,7 +38,7 @@ class _Effort:
 _EFFORTS = {
     "exact": _Effort((0.95, 1.05), 0, 22, 0, 0, 0.1, 8, 1),
     "fast": _Effort((0.7, 1.43), 4, 16, 5, 0, 0.08, 7, 1),
-    "normal": _Effort((0.7, 1.43), 4, 15, 7, 2, 0.03, 6, 2),
+    "normal": _Effort((0.7, 1.43), 4, 15, 7, 2, 0.045, 6, 2),
     "thorough": _Effort((0.6, 1.65), 8, 14, 9, 4, 0.02, 4, 8),
 }
 EFFORTS = ("fast", "normal", "thorough")  # "exact" is the first pass of `identify`
@@ -107,7 +108,7 @@ def plan_search(
         key_bits=key_bits,
         flips=tuple(shifted_flips if each else flips for each in shifted),
         seed_agreement=tuple(agreement + SHIFTED_STRICTNESS * each for each in shifted),
-        least_support=chosen.least_support,
+        least_support=chosen.least_support + SUPPORT_PER_E * growth,
         long_shots=chosen.long_shots,
         min_score=tuning.min_score + SCORE_PER_E * growth if min_score is None else min_score,
         fixed_score=min_score is not None,

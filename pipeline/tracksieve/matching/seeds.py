@@ -108,9 +108,11 @@ def _as_seeds(index: Index, hits: NDArray[np.int64]) -> Seeds:
     seeds = np.zeros(len(hits), SEED)
     seeds["recording"], seeds["ref_frame"] = index.recordings[postings], index.frames[postings]
     seeds["query_frame"], seeds["hypothesis"], seeds["agreement"] = hits[:, 1:].T
-    probes = hits[:, 1] << 32 | hits[:, 2] << 16 | index.hashes[postings] >> SLICE_BITS
-    if not (probes[MOST_REPEATS:] >> 16 == probes[:-MOST_REPEATS] >> 16).any():
+    # Most runs of frames hold no loop, and one quick sort shows it.
+    same = np.sort((hits[:, 1] % _FRAMES_AT_ONCE << 16 | hits[:, 2]) << 32 | seeds["recording"])
+    if not (same[MOST_REPEATS:] == same[:-MOST_REPEATS]).any():
         return seeds
+    probes = hits[:, 1] << 32 | hits[:, 2] << 16 | index.hashes[postings] >> SLICE_BITS
     order = (-hits[:, 3], seeds["ref_frame"])
     kept: Seeds = seeds[best_of_groups((probes, seeds["recording"]), order, MOST_REPEATS)]
     return kept

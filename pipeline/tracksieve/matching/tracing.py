@@ -124,29 +124,6 @@ def polish(
 
 
 @kernel
-def slide(
-    heard: NDArray[np.uint32],
-    words: NDArray[np.uint32],
-    used: NDArray[np.uint32],
-    strong: NDArray[np.uint32],
-    places: NDArray[np.intp],
-    shifts: int,
-) -> NDArray[np.int32]:
-    """The merit of `heard` against the words at `places`, moved by up to `shifts` either way."""
-    totals = np.zeros(2 * shifts + 1, np.int32)
-    for frame in range(len(heard)):
-        first, end = max(places[frame] - shifts, 0), min(places[frame] + shifts + 1, len(words))
-        row = totals[first - places[frame] + shifts :]
-        stored, counted, heavy = words[first:end], used[first:end], strong[first:end]
-        for at in range(end - first):  # simple enough to become vector instructions
-            wrong = stored[at] ^ heard[frame]
-            light = popcount(counted[at]) - 2 * popcount(wrong & counted[at])
-            extra = popcount(heavy[at]) - 2 * popcount(wrong & heavy[at])
-            row[at] += light + (STRONG_WEIGHT - 1) * extra
-    return totals
-
-
-@kernel
 def reach(
     agreements: NDArray[np.float64],
     kinds: NDArray[np.int64],

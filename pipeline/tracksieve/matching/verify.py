@@ -1,18 +1,20 @@
 """Turn one recording's seeds into plays."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query, Reference
-from tracksieve.fingerprint.packing import DISTINCTIVE, SILENT
+from tracksieve.fingerprint.packing import DISTINCTIVE
+from tracksieve.matching.aligned import align
 from tracksieve.matching.coincidence import doubt_among_near_misses
+from tracksieve.matching.edges import trim
 from tracksieve.matching.lines import Line, follow, make_pair, prefer_original_tempo, trace
 from tracksieve.matching.places import chain, share_out
 from tracksieve.matching.plays import Play, make_play
-from tracksieve.matching.scoring import align, judge
+from tracksieve.matching.repeats import join_repeats
+from tracksieve.matching.scoring import judge
 from tracksieve.matching.search import Search
 from tracksieve.matching.seeds import Seeds
 from tracksieve.matching.tracing import Pair
@@ -22,7 +24,7 @@ __all__ = ["Play", "find_plays"]
 MOST_TRIES = 5  # lines followed through any one moment of a query
 TRY_SECONDS = 2.0  # a line uses up a try this far beyond its ends
 ON_LINE_SECONDS = 0.05  # a seed this close to a line has nothing new to say
-LOCAL_SECONDS = 1.0  # over which a line's agreement is compared with a seed's, and edges are set
+LOCAL_SECONDS = 1.0  # over which a line's agreement is compared with a seed's
 
 
 def find_plays(query: Query, reference: Reference, seeds: Seeds, search: Search) -> list[Play]:
@@ -30,9 +32,9 @@ def find_plays(query: Query, reference: Reference, seeds: Seeds, search: Search)
     pair = make_pair(query, reference, search)
     lines = list(_promising_lines(pair, seeds, search))
     runs = []
-    for run in chain(share_out(pair, lines, search), search):
-        run[0] = _sharpen(pair, run[0], -1, search)
-        run[-1] = _sharpen(pair, run[-1], 1, search)
+    for run in chain(join_repeats(pair, share_out(pair, lines, search), search), search):
+        run[0] = trim(pair, run[0], -1, search)
+        run[-1] = trim(pair, run[-1], 1, search)
         runs.append([prefer_original_tempo(pair, line, search) for line in run])
     words = [align(pair, run) for run in runs]
     verdicts = [judge(pair, aligned, search) for aligned in words]
@@ -76,20 +78,3 @@ def _may_pass(agreements: NDArray[np.float64], pair: Pair, search: Search) -> bo
     bits = 32 * pair[1].shape[1]
     best_case = agreements.sum() * np.sqrt(bits / len(agreements))
     return search.tuning.biased_bits or bool(best_case >= search.min_score)
-
-
-def _sharpen(pair: Pair, line: Line, side: int, search: Search) -> Line:
-    """Move the start (side -1) or end (side 1) in to where the agreement has half its level."""
-    local = search.frames(LOCAL_SECONDS)
-    if line.end - line.start < 3 * local:
-        return line
-    if side < 0:
-        agreements, kinds = trace(pair, replace(line, end=line.start + 3 * local))
-    else:
-        agreements, kinds = trace(pair, replace(line, start=line.end - 3 * local))
-        agreements, kinds = agreements[::-1], kinds[::-1]
-    heard = kinds > SILENT
-    level = agreements[local:].sum() / max(heard[local:].sum(), 1)
-    lost = np.cumsum((agreements[:local] - level / 2) * heard[:local])
-    cut = int(np.argmin(lost)) + 1 if lost.min() < 0 else 0
-    return replace(line, start=line.start + cut) if side < 0 else replace(line, end=line.end - cut)
