@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tests.audio.media import FORMATS, RATE, SECONDS, encoded, hear, id3, noise, time_of
-from tracksieve.audio.decoder import decode, ffmpeg
+from tracksieve.audio.decoder import decode, ffmpeg, framing
 from tracksieve.audio.decoder.blocks import Block, Jump, Notes, Unreadable
 from tracksieve.audio.decoder.timeline import fill_gaps
 from tracksieve.audio.limits import Limits
@@ -68,6 +68,17 @@ def test_a_long_hole_just_after_the_headers_keeps_the_time(name):
     heard, samples = hear(overwritten(data, bytes, start=9000 / len(data), share=0.6))
     assert heard.status == "partial"
     assert time_of(samples, 10.5) == pytest.approx(10.5, abs=0.03)
+
+
+@pytest.mark.parametrize("kind", ["mp3", "aac"])
+def test_frames_that_do_not_decode_keep_their_time(kind):
+    data = bytearray(whole := encoded(kind, **({"id3v2_version": "0"} if kind == "mp3" else {})))
+    window = Window.of_bytes(whole)
+    for offset, frame in list(framing.frames(framing.syntax_of(window), window))[40:400:40]:
+        data[offset + 7 : offset + len(frame)] = b"\xfe" * (len(frame) - 7)
+    heard, samples = hear(bytes(data))
+    assert heard.status == "partial"
+    assert time_of(samples, 10.5) == pytest.approx(time_of(hear(whole)[1], 10.5), abs=0.001)
 
 
 @pytest.mark.parametrize("name", ["mp3", "vbr mp3", "flac", "ogg", "opus"])

@@ -22,9 +22,10 @@ def test_every_container_is_heard_whole_and_on_time(kind):
     assert time_of(samples, 10) == pytest.approx(10, abs=0.05)
 
 
+@pytest.mark.parametrize("rate", [16000, 48000])
 @pytest.mark.parametrize("kind", ["mp3", "ogg", "opus", "flac", "wav"])
-def test_an_encoders_padding_is_dropped_to_the_sample(kind):
-    heard, samples = hear(encoded(kind))
+def test_an_encoders_padding_is_dropped_to_the_sample(kind, rate):
+    heard, samples = hear(encoded(kind, rate=rate))
     assert heard.duration == SECONDS
     assert time_of(samples, 10) == pytest.approx(10, abs=0.5 / RATE)
 

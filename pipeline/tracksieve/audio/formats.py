@@ -102,7 +102,7 @@ def identify(window: Window) -> Format:
         return Format(Kind.NOT_AUDIO, "a playlist" if _PLAYLIST.search(head) else "text")
     if window.at(_ISO_LABEL_OFFSET, 5) in (b"CD001", b"BEA01"):
         return Format(Kind.UNSUPPORTED, "an ISO disc image")
-    if b"PK\5\6\0\0\0\0" in window.tail(ZIP_TAIL_BYTES):  # self-extracting, or its start is lost
+    if _ends_like_zip(window.tail(ZIP_TAIL_BYTES)):  # self-extracting, or its start is lost
         return Format(Kind.ARCHIVE, "ZIP")
     if not any(head):  # a download that lacks its first piece
         start = window.skip_zeros() // 512 * 512
@@ -111,3 +111,13 @@ def identify(window: Window) -> Format:
         ):
             return Format(Kind.ARCHIVE, "tar")
     return UNKNOWN
+
+
+def _ends_like_zip(tail: bytes) -> bool:
+    at = tail.rfind(b"PK\5\6\0\0\0\0")
+    comment_bytes = int.from_bytes(tail[at + 20 : at + 22], "little")
+    return (
+        at >= 0
+        and not any(tail[at + 22 + comment_bytes :])
+        and at + 22 + comment_bytes <= len(tail)
+    )

@@ -17,6 +17,8 @@ from tracksieve.audio.window import Window
 
 # Some encoders count a tag in the size that they declare.
 _TAG_BYTES = 4096
+# Frames in one packet. Packets are costly, but an error may lose the rest of its packet.
+_BATCH_FRAMES = 12
 
 
 def frames(
@@ -31,25 +33,49 @@ def frames(
     notes.codec = notes.codec or codec.codec.canonical_name
     _check_duration(syntax, window, limits)
     lost_frames = cache(lambda: holes.lost_frames(syntax, window))
-    for count, (offset, data) in enumerate(found, 1):
+    padded = {1, summary.frames - 1, summary.frames} if summary else set()
+    for number, offset, batch in _batches(found, padded):
         if offset != end:
-            codec = _open(syntax, data)  # what follows may be another file
+            codec = _open(syntax, batch[0])  # what follows may be another file
             if not holes.is_harmless(window.cut(end, offset)):
                 notes.add("bytes that are not audio were skipped")
-                yield Jump(lost_frames().get(offset, 0) * syntax.frame_seconds(data))
-        end, packet = offset + len(data), av.Packet(data)
-        if summary and (count == 1 or 0 <= summary.frames - count <= 1):
-            _trim(packet, *summary.padding(count))
+                yield Jump(lost_frames().get(offset, 0) * syntax.frame_seconds(batch[0]))
+        packet = av.Packet(b"".join(batch))
+        end = offset + packet.size
+        if summary and number in padded:
+            _trim(packet, *summary.padding(number))
         try:
-            yield codec.decode(packet)
+            decoded = codec.decode(packet)
         except av.FFmpegError:
+            decoded = []
+        yield decoded
+        if len(decoded) < len(batch) and number not in padded:
             notes.add("some frames do not decode")
-            yield Jump(syntax.frame_seconds(data))
+            yield Jump((len(batch) - len(decoded)) * syntax.frame_seconds(batch[0]))
     rest = window.cut(end)
     if syntax.header.match(rest.at(0, 6)) or (summary and summary.size > end + _TAG_BYTES):
         notes.add("cut short")
     elif not holes.is_harmless_end(rest):
         notes.add("it ends with bytes that are not audio")
+
+
+def _batches(
+    found: Iterator[tuple[int, bytes]], alone: set[int]
+) -> Iterator[tuple[int, int, list[bytes]]]:
+    """Adjacent frames, with the number (from 1) and offset of the first. Some go `alone`."""
+    batch: list[bytes] = []
+    first = start = end = 0
+    for number, (offset, frame) in enumerate(found, 1):
+        if offset != end or len(batch) == _BATCH_FRAMES or number in alone or first in alone:
+            if batch:
+                yield first, start, batch
+            batch = []
+        if not batch:
+            first, start = number, offset
+        batch.append(frame)
+        end = offset + len(frame)
+    if batch:
+        yield first, start, batch
 
 
 def _open(syntax: framing.Syntax, header: bytes) -> av.AudioCodecContext:

@@ -58,15 +58,18 @@ def _read(window: Window, request: Request, notes: Notes) -> Iterator[Block | Ju
     """The audio from where the file says it starts or, failing that, from where it is found."""
     start = tags.read_id3(window, notes.tags)
     for offset in layout.starts(window, start):
+        is_guess = offset != start and window.skip_zeros(start) < offset
         try:
             yield from _read_chain(window.cut(offset), request, notes)
-        except Unreadable:
+        except (Unreadable, Refusal) as error:
+            if isinstance(error, Refusal) and (not is_guess or error.status is Status.TOO_LARGE):
+                raise
             notes.damage.clear()
+            notes.codec = None
         else:
-            if offset != start and window.skip_zeros(start) < offset:
+            if is_guess:
                 notes.add("it starts with bytes that are not audio")
             return
-    notes.codec = None
     if window.skip_zeros() == window.size:
         raise Refusal(Status.NOT_AUDIO, "it holds only zero bytes")
     if (name := _name(window.cut(start))) != formats.UNKNOWN.name:
