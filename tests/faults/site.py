@@ -98,5 +98,7 @@ class Site:
 
 
 def _write_config(path, endpoint):
-    path.write_text(f'[storage."s3://"]\nendpoint_url = "{endpoint}"\n')
+    # A held request must not time out and slip past its hold, however slow the machine.
+    patient = "config_kwargs = {read_timeout = 600}"
+    path.write_text(f'[storage."s3://"]\nendpoint_url = "{endpoint}"\n{patient}\n')
     return path

@@ -250,7 +250,7 @@ def test_a_scheduler_with_tls_serves_only_those_that_its_authority_signed(site):
 
     with ExitStack() as stack:
         scheduler = stack.enter_context(dask_scheduler(*flags, protocol="tls"))
-        stack.enter_context(dask_worker(scheduler, *flags, "--protocol", "tls"))
+        stack.enter_context(dask_worker(scheduler, *flags))
         for files in ({}, theirs, theirs | {"ca_file": ours["ca_file"]}, ours | {"key": "gone"}):
             assert re.search(r"cannot reach .*\[tls\]", scan(scheduler.address, files).error())
         assert "tls://" in scan(site.scheduler, ours).error(2)

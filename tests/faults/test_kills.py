@@ -2,7 +2,9 @@
 
 import re
 import signal
+from functools import partial
 
+import psutil
 import pytest
 
 from tests.faults.command import SHUFFLING, TRACKSIEVE
@@ -117,6 +119,23 @@ def test_an_ingest_outlives_its_workers(site, stage):
 @pytest.mark.parametrize("stage", ["extract", "seeds", "verify"])
 def test_a_scan_outlives_its_workers(site, stage):
     kill_workers(site.begin("after"), lambda: site.scan(on=LOCAL), SCAN[stage])
+    site.check_report()
+
+
+def test_a_scan_killed_while_it_tidies_up_is_tidied_by_the_same_command(site):
+    start = partial(site.begin("after").scan, "--drop-fingerprints")
+    assert resume(site, start, kill_driver(site, start, ("DELETE ", 0)))["already_complete"]
+    assert not (site.config.storage.at(site.out) / "fingerprints").files()
+    site.check_report()
+
+
+def test_a_scan_outlives_the_processes_that_start_its_workers(site):
+    hold = site.begin("after").proxy.hold(*SCAN["extract"])
+    job = site.scan(on=LOCAL).reaches(hold)
+    for child in psutil.Process(job.process.pid).children():
+        child.kill()
+    hold.release(DROP)
+    job.summary()
     site.check_report()
 
 

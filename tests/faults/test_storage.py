@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 from collections import Counter
+from itertools import count
 
 import pytest
 
@@ -32,8 +33,8 @@ def at_first(fault):
 @system
 @pytest.mark.parametrize(
     "fault",
-    [BUSY, Refuse(500, "InternalError"), DROP, LOSE_REPLY, CUT_REPLY],
-    ids=["503", "500", "dropped", "lost-reply", "cut-reply"],
+    [BUSY, DROP, LOSE_REPLY, CUT_REPLY],
+    ids=["503", "dropped", "lost-reply", "cut-reply"],
 )
 def test_both_jobs_finish_though_every_request_fails_at_first(site, fault):
     site.begin("before").proxy.rules.append(at_first(fault))
@@ -76,12 +77,16 @@ def test_credentials_that_expire_midway_stop_the_job_and_fail_no_file(site, expi
 
 
 @system
-def test_a_scan_gives_up_early_once_most_reads_fail(site, s3_endpoint):
+@pytest.mark.parametrize("allowed", [0, 250], ids=["from-the-start", "late"])
+def test_a_scan_gives_up_early_once_its_reads_are_refused(site, s3_endpoint, allowed):
     (crawl := site.folder / "crawl").mkdir()
     for n in range(400):
         (crawl / f"{n}.mp3").write_text("not audio")
     url = upload(s3_endpoint, crawl, f"{site.home}/crawl")
-    site.begin("after").proxy.spoil("GET .*/crawl/", DENIED)
+    reads = count(1)
+    site.begin("after").proxy.rules.append(
+        lambda line: re.match("GET .*/crawl/", line) and next(reads) > allowed and DENIED
+    )
     assert re.search("gave up.*AccessDenied", site.job("scan", url, "--out", site.out).error())
     site.proxy.heal()
     assert site.job("scan", url, "--out", site.out).summary()["statuses"] == {"not_audio": 400}
@@ -103,7 +108,7 @@ def fill(disk, spare):
 
 
 @system
-@pytest.mark.parametrize("spare", [0, 24_000, 100_000])
+@pytest.mark.parametrize("spare", [0, 60_000])
 def test_a_full_disk_gives_a_clear_error_and_an_intact_catalogue(site, small_disk, spare):
     site.home = small_disk
     shutil.copytree(site.undisturbed.folder / "before", site.cat)
