@@ -70,7 +70,7 @@ DASK = (sys.executable, "-m", "dask")
 def dask_scheduler(*options, protocol="tcp"):
     """A `dask scheduler` process, with its `address`."""
     port = free_port()
-    place = ("--host", "127.0.0.1", "--port", port, "--protocol", protocol)
+    place = ("--host", "127.0.0.1", "--port", port)
     quiet = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     with running(*DASK, "scheduler", *place, *quiet, *options) as scheduler:
         wait_until(lambda: is_listening(port), "the scheduler")

@@ -31,7 +31,7 @@ ROUTINE = re.compile(
 @pytest.mark.parametrize(
     ("on_disk", "workers"),
     [
-        pytest.param(True, 1, id="disk-one-worker"),
+        pytest.param(True, 1, id="disk-one-worker", marks=system),
         pytest.param(True, 2, id="disk-two-workers", marks=system),
         pytest.param(False, 1, id="s3-one-worker", marks=system),
         pytest.param(False, 2, id="s3-two-workers"),

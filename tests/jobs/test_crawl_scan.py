@@ -20,6 +20,7 @@ def scan(tmp_path):
     return run
 
 
+@pytest.mark.system
 def test_each_day_has_a_complete_report_and_decodes_only_what_is_new(scan, tmp_path):
     tracksieve.ingest(write_tracks(tmp_path / "music", 1, 2), tmp_path / "cat", workers=1)
     write_clips(tmp_path / "crawl", 1, 9)
