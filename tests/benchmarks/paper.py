@@ -108,7 +108,7 @@ def main() -> None:
     print(
         f"{len(rates):,} pairs of unrelated blocks: mean {rates.mean():.4f}, "
         f"deviation {rates.std():.4f} (paper 0.0148), lowest {rates.min():.3f}; "
-        f"{(scores > 4).sum()} lie 4 deviations low, where a Gaussian has {3.17e-5 * len(rates):.0f}"
+        f"{(scores > 4).sum()} lie 4 deviations low (Gaussian: {3.17e-5 * len(rates):.0f})"
     )
 
     clips = [make_set.excerpt(pool, 6, rng)[2] for _ in range(args.excerpts)]

@@ -24,6 +24,7 @@ NOISE_CHANGE, NOISE_BEND = 1.4, 0.25
 NOISY_HUM_CHANGE = 1.1
 PULSING_CHANGE, PULSING_BEND = 2.4, 0.23
 CLICK_LOUD_SHARE, CLICK_BEND, CLICK_PEAK_SHARE = 0.6, 0.33, 0.7
+CLICK_CHANGE = 7.0  # a drummer has several drums
 LEAST_PEAKS = 3  # a beep has one and a dial tone two
 LEAST_LEAPS = 3  # spectra with several peaks, or whose one peak has jumped; a siren has none
 
@@ -67,7 +68,7 @@ def distinctive(cells: Cells, bins_per_band: NDArray[np.intp]) -> NDArray[np.boo
     noisy_hum = long.change < NOISY_HUM_CHANGE
     pulsing = (long.change < PULSING_CHANGE) & (long.bend < PULSING_BEND)
     clicks = (long.loud_share < CLICK_LOUD_SHARE) & (long.bend < CLICK_BEND)
-    clicks &= long.peaks > CLICK_PEAK_SHARE * len(bins_per_band)
+    clicks &= (long.peaks > CLICK_PEAK_SHARE * len(bins_per_band)) & (long.change < CLICK_CHANGE)
     plain = np.convolve(tone | noise, np.ones(short.width))
     plain += np.convolve(noisy_hum | pulsing | clicks, np.ones(long.width))
     return np.asarray(plain == 0)

@@ -25,16 +25,28 @@ TEMPO_STEP = 0.01
 LIKELY_TEMPO = 0.0125  # this near its pitch, a tempo is a plain change of speed
 STRETCH_SECONDS = 10.0  # long shots are rationed by stretches of query this long
 PLACES_PER_FRAME = 4  # in a track that repeats itself
+_STRETCHES_AT_ONCE = 60  # bounds the memory for a file of many hours
 
 
 def choose(seeds: Seeds, query: Query, search: Search) -> Seeds:
     """The seeds to verify, with their support, sorted by recording and then by query frame."""
-    if not len(seeds):
-        return seeds
-    seeds = _thin(seeds, search)
-    seeds["support"] = support(seeds, search)
-    seeds = seeds[seeds["support"] >= search.least_support]
+    span, margin = (
+        _STRETCHES_AT_ONCE * search.frames(STRETCH_SECONDS),
+        search.frames(PARTNER_SECONDS),
+    )
+    frames, parts = np.ascontiguousarray(seeds["query_frame"]), [seeds[:0]]
+    for start in range(0, len(query), span):
+        near = seeds[(frames >= max(start - margin, 0)) & (frames < start + span + margin)]
+        near = _thin(near, search)
+        near["support"] = support(near, search)
+        inside = near["query_frame"] // span == start // span
+        parts.append(_ration(near[inside & (near["support"] >= search.least_support)], search))
+    chosen = np.concatenate(parts)
+    return chosen[np.argsort(chosen["recording"], kind="stable")]
 
+
+def _ration(seeds: Seeds, search: Search) -> Seeds:
+    """In each stretch, the seeds of every sure recording and of the best few others."""
     stretch = seeds["query_frame"] // search.frames(STRETCH_SECONDS)
     pair = seeds["recording"].astype(np.uint64) << np.uint64(32) | stretch
     leaders = best_of_groups((pair,), (-seeds["support"],), 1)

@@ -22,14 +22,11 @@ def trim(pair: Pair, line: Line, side: int, search: Search) -> Line:
     fade = search.frames(FADE_SECONDS)
     if line.end - line.start < 3 * fade:
         return line
-    agreements, kinds = (values[::-side] for values in trace(pair, line))
-    heard = kinds > SILENT
+    agreements, kinds = trace(pair, line)
+    agreements, heard = agreements[::-side], kinds[::-side] > SILENT  # from the edge inwards
     cut = _faint(agreements, heard, min(search.frames(TAIL_SECONDS), len(heard) - 2 * fade), 0)
-    if cut > fade:
-        tail = _without(line, -side, len(heard) - cut + fade // 2)
-        if weigh(align(pair, [tail]), search)[1] >= TAIL_SCORE:
-            cut = 0
-    else:
+    tail = _without(line, -side, len(heard) - cut + fade // 2)
+    if cut <= fade or weigh(align(pair, [tail]), search)[1] >= TAIL_SCORE:
         cut = 0
     edge = slice(cut, cut + 3 * fade)
     return _without(line, side, cut + _faint(agreements[edge], heard[edge], fade, fade))
