@@ -6,10 +6,11 @@ import threading
 import pyarrow.parquet as pq
 import pytest
 
-from tests.servers import s3_client
+from tests.servers import free_port, s3_client
 from tracksieve.errors import UsageError
 from tracksieve.stages import plan
 from tracksieve.store import listing, traffic
+from tracksieve.store.faults import StorageError
 from tracksieve.store.inputs import list_inputs
 from tracksieve.store.listing import Sources
 from tracksieve.store.storage import Storage
@@ -93,6 +94,16 @@ def test_a_long_manifest_on_s3_is_not_asked_about_file_by_file(s3, s3_endpoint):
     sizes = {row["_row"]: row["size"] for row in listed(manifest=f"{s3}/list.csv").to_pylist()}
     assert sizes == {2: None} | {n + 3: n for n in range(40)}
     assert traffic.total()["requests"] - before == 3
+
+
+def test_a_manifests_unreachable_bucket_is_an_error_but_a_dead_web_host_is_a_row(tmp_path):
+    nobody = f"http://127.0.0.1:{free_port()}"
+    storage = Storage({"s3://": {"endpoint_url": nobody}})
+    put(tmp_path, "list.csv", b"uri\ns3://bucket/a.mp3\ns3://bucket/b.mp3\n")
+    with pytest.raises(StorageError, match="cannot read s3://bucket/b"):
+        list_inputs(Sources.of(storage, [], tmp_path / "list.csv", None), [], ingest=False)
+    put(tmp_path, "list.csv", f"uri\n{nobody}/a.mp3\n".encode())
+    assert "cannot read" in listed(manifest=tmp_path / "list.csv")["problem"][0].as_py()
 
 
 def test_links_pipes_and_loops_each_get_an_answer(tmp_path):

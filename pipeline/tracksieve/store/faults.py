@@ -81,6 +81,11 @@ def has_bad_credentials(error: Exception) -> bool:
     return any(map(_BAD_CREDENTIALS.fullmatch, names))
 
 
+def is_outage(error: StorageError) -> bool:
+    """Whether storage failed to answer, rather than refused."""
+    return isinstance(error.__cause__, Exception) and not _is_final(error.__cause__)
+
+
 def s3_status(error: Exception) -> int:
     """The HTTP status with which an S3 server refused, or 0."""
     return int(_s3_answer(error).get("ResponseMetadata", {}).get("HTTPStatusCode", 0))

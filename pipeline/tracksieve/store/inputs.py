@@ -2,9 +2,10 @@
 
 import os
 import posixpath
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +15,7 @@ from tracksieve.errors import UsageError
 from tracksieve.store import columns, listing, urls
 from tracksieve.store.ahead import ahead
 from tracksieve.store.entries import Entry
-from tracksieve.store.faults import StorageError
+from tracksieve.store.faults import StorageError, is_outage
 from tracksieve.store.listing import Sources
 from tracksieve.store.manifest import read_manifest
 from tracksieve.store.schemas import INPUTS
@@ -24,6 +25,8 @@ from tracksieve.store.storage import Location
 # and for no longer than it takes to see this many files for each wanted one.
 LIST_FROM_FILES = 16
 LISTED_PER_WANTED = 20
+# With no answer about this many files in a row, the store is down.
+OUTAGE_FILES = 16
 
 
 def list_inputs(sources: Sources, spare: Sequence[Location], *, ingest: bool) -> pa.Table:
@@ -91,11 +94,28 @@ def _describe(manifest: Location, inputs: pa.Table) -> pa.Table:
         for address in listing.addresses(batch)
     )
     on_disk = pc.all(pc.starts_with(inputs["uri"], "/")).as_py()
-    rows = (map if on_disk else ahead)(
-        lambda file: listing.input_row(file.address, listing.describe(file)), files
-    )
+    rows = _unless_down((map if on_disk else ahead)(_ask, files), len(inputs))
     both = pa.concat_tables([known.filter(~unknown), columns.from_rows(rows, INPUTS)])
     return both.take(np.argsort(np.argsort(unknown, kind="stable")))
+
+
+def _ask(file: Location) -> tuple[dict[str, Any], StorageError | None]:
+    """A file's row, and the error if its store is down. A dead web host is no outage."""
+    errors: list[StorageError] = []
+    row = listing.input_row(file.address, listing.describe(file, errors.append))
+    in_store = not file.is_local and not urls.is_web(file.address)
+    return row, next((error for error in errors if in_store and is_outage(error)), None)
+
+
+def _unless_down(
+    answers: Iterable[tuple[dict[str, Any], StorageError | None]], files: int
+) -> Iterator[dict[str, Any]]:
+    streak = 0
+    for row, outage in answers:
+        streak = streak + 1 if outage else 0
+        if outage and streak >= min(files, OUTAGE_FILES):
+            raise outage
+        yield row
 
 
 def _list_busy_folders(manifest: Location, inputs: pa.Table) -> pa.Table:

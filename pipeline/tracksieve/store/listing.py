@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
@@ -90,7 +90,7 @@ def input_row(address: str, entry: Entry) -> dict[str, Any]:
     }
 
 
-def describe(file: Location) -> Entry:
+def describe(file: Location, on_error: Callable[[StorageError], None] = lambda _: None) -> Entry:
     """A file's entry, or the reason why there is none."""
     try:
         return file.stat()
@@ -98,7 +98,10 @@ def describe(file: Location) -> Entry:
         raise
     except FileNotFoundError:
         return Entry(file.address, problem="cannot read: no such file")
-    except (StorageError, UsageError) as error:
+    except StorageError as error:
+        on_error(error)
+        return Entry(file.address, problem=str(error))
+    except UsageError as error:
         return Entry(file.address, problem=str(error))
 
 
