@@ -66,18 +66,14 @@ def histogram(postings: Postings, bits: int) -> NDArray[np.int64]:
 
 def merge(pieces: Sequence[Postings]) -> Postings:
     columns = [np.concatenate(column) for column in zip(*pieces, strict=True)]
-    order = order_by(columns[0])
+    order = _order(columns[0])
     return Postings(*(columns.pop(0).take(order) for _ in Postings._fields))
 
 
-def order_by(hashes: Hashes) -> NDArray[np.int64]:
-    """A stable argsort. Sorting hash and position as one number is several times as fast."""
-    keys = hashes.astype(np.uint64)
-    keys <<= 32
-    keys |= np.arange(len(hashes), dtype=np.uint32)
-    keys.sort()
-    keys &= 0xFFFFFFFF
-    return keys.view(np.int64)
+def _order(hashes: Hashes) -> NDArray[np.intp]:
+    """A stable argsort, by halves: numpy has a radix sort for 16 bits and no more."""
+    order = np.argsort(hashes.astype(np.uint16), kind="stable")
+    return order.take(np.argsort((hashes >> 16).astype(np.uint16).take(order), kind="stable"))
 
 
 def write(root: Location, folder: str, postings: Postings, low: int, high: int) -> IndexFile:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.store.ahead import ahead
-from tracksieve.store.index import BUCKET_SHIFT, DEAD, Hashes, Postings, Source, order_by
+from tracksieve.store.index import BUCKET_SHIFT, DEAD, Hashes, Postings, Source
 from tracksieve.store.parquet import RowGroups
 from tracksieve.store.storage import Location
 
@@ -65,10 +65,9 @@ def load(
             ends[cell] += end - first
     filled = 0
     for start, end in zip(starts, ends, strict=False):
-        hashes = columns[0][start:end]
-        order = order_by(hashes) if (hashes[1:] < hashes[:-1]).any() else slice(None)
+        order = np.argsort(columns[0][start:end], kind="stable")  # merges the sorted runs
         for column in columns:
-            column[filled : filled + end - start] = column[start:end][order]
+            column[filled : filled + end - start] = column[start:end].take(order)
         filled += end - start
     return Postings(*(column[:filled] for column in columns))  # type: ignore[arg-type]
 
