@@ -67,8 +67,15 @@ class Group:
 
 
 def slice_postings(memory_bytes: int) -> int:
-    """As many as will fit: every further slice means another pass over the crawl's features."""
+    """The most that a slice may hold."""
     return max(memory_bytes - BASE_BYTES, memory_bytes // 4) // MEMORY_PER_POSTING
+
+
+def count_slices(postings: float, workers: int, memory_bytes: int) -> int:
+    """Few, since each means a pass over the crawl; but a third more to share them out evenly."""
+    count = max(1, math.ceil(postings / slice_postings(memory_bytes)))
+    even = math.ceil(count / workers) * workers
+    return even if 3 * even <= 4 * count else count
 
 
 def cut_slices(snapshot: Snapshot, max_postings: int) -> list[Slice]:

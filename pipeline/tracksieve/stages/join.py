@@ -23,7 +23,8 @@ def join_all(
     done = _by_part(receipts(work / "verify").values())
     if pending := [part for part in parts if part.key not in done]:
         memory_bytes = runner.cluster.memory_bytes
-        slices = grid.cut_slices(snapshot, grid.slice_postings(memory_bytes))
+        count = grid.count_slices(snapshot.postings, workers, memory_bytes)
+        slices = grid.cut_slices(snapshot, snapshot.postings // count + 1)
         groups = grid.cut_groups(join.report, parts, pending, workers, memory_bytes)
         seeded = {path for r in receipts(work / "seeds").values() for path in r["files"]}
         tasks = []

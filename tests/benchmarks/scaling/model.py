@@ -33,7 +33,7 @@ def predict(job: Job, units: dict, smallest: dict) -> dict[str, dict[str, float]
     """
     look_up = units["look_up"][str(job.catalogue_seconds)]
     postings = job.catalogue_seconds * units["postings"]
-    pieces = math.ceil(postings / grid.slice_postings(job.memory_bytes))
+    pieces = grid.count_slices(postings, job.workers, job.memory_bytes)
     groups = math.ceil(job.seconds / grid.group_seconds(job.seconds, job.workers, job.memory_bytes))
     loads = min(groups, grid.loads_per_slice(pieces, job.seconds, job.workers))
     features = job.seconds * units["feature_bytes"]
