@@ -39,7 +39,7 @@ _EFFORTS = {
     "exact": _Effort((0.95, 1.05), 0, 22, 0, 0, 0.1, 8, 1),
     "fast": _Effort((0.7, 1.43), 4, 16, 5, 0, 0.08, 7, 1),
     "normal": _Effort((0.7, 1.43), 4, 15, 7, 2, 0.045, 6, 2),
-    "thorough": _Effort((0.6, 1.65), 8, 14, 9, 4, 0.02, 4, 8),
+    "thorough": _Effort((0.6, 1.65), 8, 12, 9, 2, 0.02, 4, 16),
 }
 EFFORTS = ("fast", "normal", "thorough")  # "exact" is the first pass of `identify`
 
