@@ -1,5 +1,6 @@
 """The join's grid: slices of the index against groups of the crawl's parts."""
 
+import heapq
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -129,7 +130,13 @@ def cells(
     """Each seeds task's slice and groups."""
     seconds = sum(group.seconds for group in groups)
     loads = min(len(groups), loads_per_slice(len(slices), seconds, workers))
-    return ((piece, groups[n::loads]) for piece in slices for n in range(loads))
+    shares: list[list[Group]] = [[] for _ in range(loads)]
+    lightest = [(0.0, n) for n in range(loads)]
+    for group in sorted(groups, key=attrgetter("seconds"), reverse=True):
+        taken, n = lightest[0]
+        shares[n].append(group)
+        heapq.heapreplace(lightest, (taken + group.seconds, n))
+    return ((piece, share) for piece in slices for share in shares if share)
 
 
 def loads_per_slice(slices: int, seconds: float, workers: int) -> int:

@@ -37,7 +37,7 @@ def join_all(
         runner.costs["seeds"].update(slices=len(slices), seeds=sum(r["seeds"] for r in found))
         tasks = [
             Task(group.name, partial(verify_group, join, group, slices), 1 + group.seconds)
-            for group in groups
+            for group in sorted(groups, key=lambda group: -group.seconds)
         ]
         found = runner.stage("verify", work / "verify", tasks)
         runner.costs["verify"].update(candidates=sum(r["candidates"] for r in found))

@@ -115,7 +115,19 @@ def report(results: dict) -> None:
         rows["extract"] = _month(model["extract"])
         rows |= {f"{stage}, {gibibytes} GiB": _month(model[stage]) for stage in STAGES[1:]}
     timed.print_table("A month at 10^9 seconds", ["core-hours", "requests", "TB", "tasks"], rows)
-    print("\nUnit costs:", units)
+    _print_units(units)
+
+
+def _print_units(units: dict) -> None:
+    rows = {
+        "load a posting": units["load_posting"],
+        "read a crawled second, for each slice": units["read_second"],
+        "fetch a recording": units["fetch_recording"],
+    }
+    for seconds, look_up in units["look_up"].items():
+        rows[f"look up a crawled second in {int(seconds):,} s"] = look_up["all"]
+        rows[f"and for each slice of {int(seconds):,} s"] = look_up["each"]
+    timed.print_table("Unit costs", ["µs"], {k: [f"{1e6 * v:,.2f}"] for k, v in rows.items()})
 
 
 def _sum(model: dict, cost: str) -> float:

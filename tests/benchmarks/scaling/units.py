@@ -84,7 +84,8 @@ def _look_up(sample: index.Postings, postings: float, queries: list) -> dict:
     prefixes = np.random.default_rng(0).permutation(2**bits)[:PREFIXES].tolist()
     seeds, full = np.mean([stream(prefix, slice(None)) for prefix in prefixes], axis=0) / seconds
     empty = np.mean([stream(prefix, [0])[1] for prefix in prefixes[:4]]) / seconds
-    return {"all": (full - empty) * 2**bits, "each": empty, "seeds": seeds * 2**bits}
+    costs = {"all": (full - empty) * 2**bits, "each": empty, "seeds": seeds * 2**bits}
+    return {name: float(value) for name, value in costs.items()}
 
 
 def _timed(action, *arguments):
