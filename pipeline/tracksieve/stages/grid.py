@@ -24,10 +24,10 @@ from tracksieve.store.storage import Location
 
 # Python with its libraries takes this much of a worker's memory.
 BASE_BYTES = 384 << 20
-# A posting takes 22 bytes with its share of the directory. A slice gets 60% of what is left.
-MEMORY_PER_POSTING = 36
-# A crawled second takes 1.5 kB and its packed seeds about as much. A group gets a fifth.
-MEMORY_PER_SECOND = 16_000
+# A posting takes 22 bytes with its share of the directory. A slice gets half of what is left.
+MEMORY_PER_POSTING = 44
+# A crawled second takes 1.5 kB, and its packed seeds 1 kB to 12 kB in the largest catalogues.
+MEMORY_PER_SECOND = 40_000
 # Keeps a verify task to minutes where memory is plentiful.
 MAX_GROUP_SECONDS = 1_000_000
 GROUPS_PER_WORKER = 3

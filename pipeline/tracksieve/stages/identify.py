@@ -82,10 +82,11 @@ def _seeds(
     search: Search,
     exact: bool,
 ) -> Any:
+    from tracksieve.matching.candidates import choose
     from tracksieve.matching.seeds import build_index, find_seeds, probe_ranges
 
     sources, wanted = recordings.index_sources(), probe_ranges(query, search) if exact else None
-    return np.concatenate(
+    seeds = np.concatenate(
         [
             find_seeds(
                 build_index(*slices.load(root, sources, *piece, wanted), search), query, search
@@ -93,3 +94,4 @@ def _seeds(
             for piece in grid.cut_slices(snapshot, SLICE_POSTINGS)
         ]
     )
+    return choose(seeds, query, search)

@@ -55,7 +55,7 @@ def cut(inputs: pa.Table, workers: int) -> pa.Table:
 def batches(inputs: pa.Table) -> Iterator[tuple[int, pa.Table, float]]:
     """Each batch's number, inputs and amount of work."""
     numbers, starts, counts = np.unique(inputs["_batch"], return_index=True, return_counts=True)
-    work = np.add.reduceat(_work(inputs), starts) if len(inputs) else []
+    work = np.add.reduceat(_work(inputs), starts) if len(inputs) else np.zeros(0)
     for number, start, count, amount in zip(numbers, starts, counts, work, strict=True):
         yield int(number), inputs.slice(start, count), float(amount)
 
@@ -103,4 +103,5 @@ def local_paths(*locations: Location) -> list[str]:
 
 def _work(inputs: pa.Table) -> NDArray[np.float64]:
     size = np.asarray(pc.fill_null(inputs["size"], MIN_BATCH_BYTES))
-    return (size + FILE_BYTES) * np.where(columns.present(inputs["_earlier"]), REUSE_COST, 1.0)
+    share = np.where(columns.present(inputs["_earlier"]), REUSE_COST, 1.0)
+    return np.asarray((size + FILE_BYTES) * share)

@@ -9,14 +9,15 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from tracksieve.stages import windows
 from tracksieve.stages.grid import Group, Join, Slice
 from tracksieve.stages.parts import Part
+from tracksieve.stages.windows import Window
 from tracksieve.store import parquet
 from tracksieve.store.ahead import ahead
 from tracksieve.store.documents import Document
 from tracksieve.store.frames import Frames
 from tracksieve.store.slices import load
-from tracksieve.store.storage import Location
 
 Seeds = NDArray[Any]
 
@@ -27,7 +28,7 @@ _BYTES_PER_SECOND = 5_000
 
 
 def find_group_seeds(join: Join, piece: Slice, groups: Sequence[Group]) -> Document:
-    """Write a file for each group, with a row group for each of its parts."""
+    """Write a file for each group, with a row group for each batch of windows."""
     from tracksieve.matching.seeds import build_index, find_seeds  # the driver needs no numba
 
     sources = join.catalogue.open().index_sources()
@@ -36,16 +37,19 @@ def find_group_seeds(join: Join, piece: Slice, groups: Sequence[Group]) -> Docum
     loaded = ahead(partial(_queries, join), parts, lambda part: part.seconds * _BYTES_PER_SECOND)
     counts = []
 
-    def seed(queries: Sequence[tuple[Frames, int | None]]) -> pa.Table:
-        found = []
-        for query, before in queries:
-            seeds = find_seeds(index, query, join.search)
-            found.append(seeds if before is None else seeds[seeds["recording"] < before])
-        counts.append(sum(map(len, found)))
-        return _as_table(found)
+    def seed(window: Window, query: Frames, before: int | None) -> Seeds:
+        first = max(0, window.start - window.margin)
+        seeds = find_seeds(index, query[first : window.end + window.margin], join.search)
+        seeds["query_frame"] += first
+        counts.append(len(seeds))
+        return seeds if before is None else seeds[seeds["recording"] < before]
 
     for group in groups:
-        tables = map(seed, islice(loaded, len(group.parts)))
+        tables = (
+            _as_table([seed(w, queries[w.query], befores[w.query]) for w in batch])
+            for queries, befores in islice(loaded, len(group.parts))
+            for batch in windows.batches(queries, join.search)
+        )
         data = parquet.encode_groups(
             tables, _as_table([]).schema, use_dictionary=False, write_statistics=False
         )
@@ -53,34 +57,48 @@ def find_group_seeds(join: Join, piece: Slice, groups: Sequence[Group]) -> Docum
     return {"files": [group.seeds_path(piece) for group in groups], "seeds": sum(counts)}
 
 
-def read_seeds(report: Location, group: Group, slices: Sequence[Slice]) -> Iterator[Seeds]:
-    """The seeds of each of the group's queries in turn, from all slices."""
+def choose_seeds(
+    join: Join, group: Group, slices: Sequence[Slice], by_part: Sequence[Sequence[Frames]]
+) -> Iterator[Seeds]:
+    """For each of the group's queries in turn, the seeds from all slices that are worth trying."""
+    from tracksieve.matching.candidates import choose
+
+    paths = [join.report / group.seeds_path(piece) for piece in slices]
+    row_groups = zip(*ahead(parquet.read_groups, paths), strict=True)
+    for queries in by_part:
+        chosen: list[list[Seeds]] = [[] for _ in queries]
+        for batch in windows.batches(queries, join.search):
+            for window, seeds in zip(batch, _by_window(next(row_groups), len(batch)), strict=True):
+                best = choose(seeds, queries[window.query], join.search)
+                own = (window.start <= best["query_frame"]) & (best["query_frame"] < window.end)
+                chosen[window.query].append(best[own])
+        for seeds in map(np.concatenate, chosen):
+            yield seeds[np.argsort(seeds["recording"], kind="stable")]
+
+
+def _as_table(by_window: Sequence[Seeds]) -> pa.Table:
     from tracksieve.matching.seeds import SEED
 
-    files = list(ahead(lambda piece: parquet.read_groups(report / group.seeds_path(piece)), slices))
-    for part, *tables in zip(group.parts, *files, strict=True):
-        table = pa.concat_tables(tables)
-        numbers = table["_query"].to_numpy()
-        order = np.argsort(numbers, kind="stable") if len(slices) > 1 else slice(None)
-        seeds = np.empty(len(table), SEED)
-        for name in SEED.names or ():
-            seeds[name] = table[name].to_numpy()[order]
-        if part.frames:
-            later = np.arange(1, part.frames.recordings, dtype=numbers.dtype)
-            yield from np.split(seeds, numbers[order].searchsorted(later))
+    seeds = np.concatenate([np.empty(0, SEED), *by_window])
+    counts = np.fromiter(map(len, by_window), int)
+    numbers = np.arange(len(by_window), dtype=np.uint32).repeat(counts)
+    return pa.table({"_window": numbers} | {name: seeds[name] for name in SEED.names or ()})
 
 
-def _as_table(by_query: Sequence[Seeds]) -> pa.Table:
+def _by_window(by_slice: Sequence[pa.Table], count: int) -> list[Seeds]:
     from tracksieve.matching.seeds import SEED
 
-    seeds = np.concatenate([np.empty(0, SEED), *by_query])
-    numbers = np.arange(len(by_query), dtype=np.uint32).repeat(np.fromiter(map(len, by_query), int))
-    return pa.table({"_query": numbers} | {name: seeds[name] for name in SEED.names or ()})
+    table = pa.concat_tables(by_slice)
+    numbers = table["_window"].to_numpy()
+    order = np.argsort(numbers, kind="stable")
+    seeds = np.empty(len(table), SEED)
+    for name in SEED.names or ():
+        seeds[name] = table[name].to_numpy().take(order)
+    return np.split(seeds, numbers.take(order).searchsorted(np.arange(1, count)))
 
 
-def _queries(join: Join, part: Part) -> list[tuple[Frames, int | None]]:
+def _queries(join: Join, part: Part) -> tuple[list[Frames], list[int | None]]:
     queries = part.read_frames(join.report)
     if not join.with_itself:
-        return [(query, None) for query in queries]
-    rows = part.read_heard(join.report, [BEFORE])[BEFORE].to_pylist()
-    return list(zip(queries, rows, strict=True))
+        return queries, [None] * len(queries)
+    return queries, part.read_heard(join.report, [BEFORE])[BEFORE].to_pylist()

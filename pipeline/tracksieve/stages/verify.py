@@ -12,7 +12,7 @@ from tracksieve.matching.search import Search
 from tracksieve.stages.grid import Group, Join, Slice
 from tracksieve.stages.matches import Row, by_recording, match_rows, matched_seconds
 from tracksieve.stages.parts import Part
-from tracksieve.stages.seeds import BEFORE, Seeds, read_seeds
+from tracksieve.stages.seeds import BEFORE, Seeds, choose_seeds
 from tracksieve.store import columns, frames, parquet, reports
 from tracksieve.store.ahead import ahead, together
 from tracksieve.store.documents import Document
@@ -29,7 +29,7 @@ Tracks = dict[int, list[Row]]
 def verify_group(join: Join, group: Group, slices: Sequence[Slice]) -> Document:
     by_part = list(ahead(lambda part: part.read_frames(join.report), group.parts))
     queries = [query for part in by_part for query in part]
-    seeds = read_seeds(join.report, group, slices)
+    seeds = choose_seeds(join, group, slices, by_part)
     recordings = join.catalogue.open()
     plays, candidates = verify(queries, seeds, recordings, join.search)
     tracks = recordings.tracks(number for found in plays for number in found)
@@ -45,13 +45,15 @@ def verify_group(join: Join, group: Group, slices: Sequence[Slice]) -> Document:
 def verify(
     queries: Sequence[Query], seeds: Iterable[Seeds], recordings: Recordings, search: Search
 ) -> tuple[list[Plays], int]:
-    """Each query's plays, and the number of candidates. Each recording is fetched once."""
-    from tracksieve.matching.candidates import choose  # the driver needs no numba
-    from tracksieve.matching.verify import find_plays
+    """Each query's plays, from its chosen seeds, and the number of candidates.
+
+    Each recording is fetched once.
+    """
+    from tracksieve.matching.verify import find_plays  # the driver needs no numba
 
     candidates: dict[int, list[tuple[int, Seeds]]] = defaultdict(list)
     for n, its_seeds in enumerate(seeds):
-        for recording, chosen in by_recording(choose(its_seeds, queries[n], search)):
+        for recording, chosen in by_recording(its_seeds):
             candidates[recording].append((n, chosen))
     plays: list[Plays] = [{} for _ in queries]
     for recording, stored in recordings.frames(candidates):

@@ -6,7 +6,7 @@ cell is then sorted on its own.
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,7 @@ CELL_GROUPS = 32
 READ_GROUPS = 64
 # Fetched bytes, the Arrow table and its numpy copy are all held for a moment.
 _READ_BYTES_PER_POSTING = 48
+_KINDS = (np.uint32, np.uint64, np.uint32, np.uint32)
 
 Ranges = tuple[Hashes, Hashes]
 
@@ -53,7 +54,7 @@ def load(
     ]
     edges, rooms = _cells(reads, span)
     starts = np.cumsum([0, *rooms])
-    columns = [np.empty(starts[-1], kind) for kind in (np.uint32, np.uint64, np.uint32, np.uint32)]
+    columns: list[NDArray[Any]] = [np.empty(starts[-1], kind) for kind in _KINDS]
     ends = starts[:-1].copy()
     for piece in ahead(_fetch, reads, lambda r: r.extents[:, 2].sum() * _READ_BYTES_PER_POSTING):
         cuts = [*piece.hash.searchsorted(edges[:-1].astype(np.uint32))]
@@ -61,7 +62,7 @@ def load(
         for cell in np.flatnonzero(np.diff(cuts)):
             first, end = cuts[cell], cuts[cell + 1]
             for column, values in zip(columns, piece, strict=True):
-                column[ends[cell] : ends[cell] + end - first] = values[first:end]
+                column[ends[cell] : ends[cell] + end - first] = np.asarray(values)[first:end]
             ends[cell] += end - first
     filled = 0
     for start, end in zip(starts, ends, strict=False):
@@ -69,7 +70,7 @@ def load(
         for column in columns:
             column[filled : filled + end - start] = column[start:end].take(order)
         filled += end - start
-    return Postings(*(column[:filled] for column in columns))  # type: ignore[arg-type]
+    return Postings(*(column[:filled] for column in columns))
 
 
 def _plan_reads(
@@ -105,4 +106,4 @@ def _fetch(read: _Read) -> Postings:
         return piece
     piece = piece._replace(recording=read.source.numbering.take(piece.recording))
     live = piece.recording != DEAD
-    return piece if live.all() else Postings(*(column[live] for column in piece))  # type: ignore[arg-type]
+    return piece if live.all() else Postings(*(column[live] for column in piece))
