@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow.dataset as ds
 
 from tests.benchmarks import score, timed
-from tests.benchmarks.scaling import skew, units
+from tests.benchmarks.scaling import long_file, skew, units
 from tests.benchmarks.timed import TRACKSIEVE, mebibytes, print_table
 from tracksieve.store import catalogue as store
 from tracksieve.store.storage import Storage
@@ -39,7 +39,12 @@ def measure(music: Path, real: Path, scratch: Path) -> dict:
         size["score"] = score.score(truth, rows)
         size["on_distractors"] = sum(row["ref_uri"].startswith("/distractors/") for row in rows)
         sizes.append(size)
-    return {"sizes": sizes, "skew": skew.measure(real), "units": units.measure(catalogue, out)}
+    return {
+        "sizes": sizes,
+        "long": long_file.measure(music, catalogue, scratch),
+        "skew": skew.measure(real),
+        "units": units.measure(catalogue, out),
+    }
 
 
 def core_ms(scan: dict, *stages: str) -> float:
@@ -57,6 +62,7 @@ def report(results: dict) -> None:
     first, last = (size["scan"] for size in (sizes[0], sizes[-1]))
     growth = core_ms(last, *STAGES) / core_ms(first, *STAGES)
     print(f"\nFrom the smallest to the largest, a crawled second costs {growth:.2f} times as much.")
+    long_file.report(results["long"])
 
 
 def _ingest(size: dict) -> dict[str, str]:
