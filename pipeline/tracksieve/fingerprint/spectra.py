@@ -7,6 +7,7 @@ every fourth frame and interpolate the three between.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -57,7 +58,7 @@ class Block:
 
 def first_bins(edges_hz: NDArray[np.float64]) -> NDArray[np.intp]:
     """The first FFT bin at or above each frequency."""
-    return np.ceil(np.minimum(edges_hz, RATE / 2) * FRAME_SAMPLES / RATE).astype(np.intp)
+    return np.asarray(np.ceil(np.minimum(edges_hz, RATE / 2) * FRAME_SAMPLES / RATE), np.intp)
 
 
 def band_energies(chunks: Iterable[Samples], edges_hz: NDArray[np.float64]) -> Iterator[Block]:
@@ -82,7 +83,7 @@ def band_energies(chunks: Iterable[Samples], edges_hz: NDArray[np.float64]) -> I
 def _energies(frames: NDArray[np.float32], edges: NDArray[np.intp]) -> Energies:
     energies = np.empty((len(frames), len(edges) - 1), np.float32)
     windowed = np.empty((_TRANSFORMS_AT_ONCE, FRAME_SAMPLES), np.float32)
-    bins = np.empty((_TRANSFORMS_AT_ONCE, FRAME_SAMPLES // 2 + 1), np.complex64)
+    bins: NDArray[Any] = np.empty((_TRANSFORMS_AT_ONCE, FRAME_SAMPLES // 2 + 1), np.complex64)
     for start in range(0, len(frames), _TRANSFORMS_AT_ONCE):
         rows = slice(start, start + _TRANSFORMS_AT_ONCE)
         count = len(frames[rows])

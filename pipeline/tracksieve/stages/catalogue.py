@@ -159,7 +159,8 @@ class Catalogue:
         progress: OnProgress | None = None,
     ) -> ScanSummary:
         """Write a report of the tracks that share audio, each pair once, without decoding."""
-        settings = search_settings(effort, min_score) | {"sources": [], "manifest": None}
+        settings = search_settings(effort, min_score)
+        settings.update(sources=[], manifest=None)
         report = self._config.storage.at(out)
         with Runner(self._config, client, workers, memory_limit, scheduler, progress) as runner:
             job = ReportJob(runner, report, self._root, "duplicates", settings, snapshot)

@@ -99,7 +99,7 @@ class Location:
         options = {"use_listings_cache": False, **self._options()}
         if not self.is_s3:
             return kind(**kind._get_kwargs_from_urls(self.address) | options)
-        layers = (_S3_DEFAULTS, fsspec.config.conf.get("s3", {}), options)
+        layers: list[dict[str, Any]] = [_S3_DEFAULTS, fsspec.config.conf.get("s3", {}), options]
         botocore = dict(item for layer in layers for item in layer.get("config_kwargs", {}).items())
         fs = kind(**layers[0] | layers[1] | options | {"config_kwargs": botocore})
         fs.retries = 1
