@@ -1,6 +1,7 @@
 """Follow a seed: find its tempo, and grow it both ways for as long as the two recordings agree."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,6 +99,7 @@ def prefer_original_tempo(pair: Pair, line: Line, search: Search) -> Line:
     )
 
 
+@cache
 def _tempos(limits: tuple[float, float], spacing: float) -> NDArray[np.float64]:
     """Evenly spaced tempos that include 1, the nearest to it first."""
     steps = np.arange(round((limits[0] - 1) / spacing), round((limits[1] - 1) / spacing) + 1)

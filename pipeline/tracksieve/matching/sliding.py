@@ -34,13 +34,16 @@ def slide(
 ) -> NDArray[np.int32]:
     """The merit of `heard` against the words at `places`, moved by up to `shifts` either way."""
     totals = np.zeros(2 * shifts + 1, np.int32)
+    weights = np.empty(len(words), np.int32)
+    for at in range(len(words)):
+        weights[at] = popcount(used[at]) + (STRONG_WEIGHT - 1) * popcount(strong[at])
     for frame in range(len(heard)):
         first, end = max(places[frame] - shifts, 0), min(places[frame] + shifts + 1, len(words))
-        row = totals[first - places[frame] + shifts :]
+        row, word = totals[first - places[frame] + shifts :], heard[frame]
         stored, counted, heavy = words[first:end], used[first:end], strong[first:end]
+        weight = weights[first:end]
         for at in range(end - first):  # free of branches, so it becomes vector instructions
-            wrong = stored[at] ^ heard[frame]
-            light = popcount(counted[at]) - 2 * popcount(wrong & counted[at])
-            extra = popcount(heavy[at]) - 2 * popcount(wrong & heavy[at])
-            row[at] += light + (STRONG_WEIGHT - 1) * extra
+            wrong = stored[at] ^ word
+            extra = (STRONG_WEIGHT - 1) * popcount(wrong & heavy[at])
+            row[at] += weight[at] - 2 * (popcount(wrong & counted[at]) + extra)
     return totals

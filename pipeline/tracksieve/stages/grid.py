@@ -30,7 +30,9 @@ MEMORY_PER_POSTING = 44
 MEMORY_PER_SECOND = 40_000
 # Keeps a verify task to minutes where memory is plentiful.
 MAX_GROUP_SECONDS = 1_000_000
-GROUPS_PER_WORKER = 3
+# A stage ends with its last task, so each worker gets several.
+GROUPS_PER_WORKER = 6
+LOADS_PER_WORKER = 3
 # A seeds task streams about this much of the crawl past its slice: minutes, for seconds of loading.
 TASK_SECONDS = 1_000_000
 
@@ -142,5 +144,5 @@ def cells(
 def loads_per_slice(slices: int, seconds: float, workers: int) -> int:
     """Loading is costly, so only as often as keeps tasks short and the workers evenly busy."""
     even = workers // math.gcd(workers, slices)
-    several = math.ceil(GROUPS_PER_WORKER * workers / slices)
+    several = math.ceil(LOADS_PER_WORKER * workers / slices)
     return max(min(even, several), math.ceil(seconds / TASK_SECONDS))

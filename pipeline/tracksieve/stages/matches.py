@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -63,7 +62,7 @@ def match_rows(
                     **_measures(play, query["duration"], track["duration"]),
                     "method": method,
                 }
-                rows.append(row | {"evidence": asdict(play.evidence), "track": track})
+                rows.append(row | {"evidence": vars(play.evidence), "track": track})
     return sorted(rows, key=lambda row: (row["query_start"], row["track_id"], row["ref_start"]))
 
 

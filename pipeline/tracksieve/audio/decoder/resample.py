@@ -36,18 +36,17 @@ class Resampler:
         samples = np.concatenate([self._held, samples])
         rows = samples[: len(samples) - len(samples) % self._row].reshape(-1, self._row)
         self._held = samples[max(0, rows.size - self._row) :]
-        own, following = _filter(self._factor)
-        result: Samples = rows[:-1] @ own
-        result += rows[1:] @ following
-        return result.ravel()
+        both = _filter(self._factor) @ rows.T
+        result: Samples = both[:_ROW_OUTPUTS, :-1] + both[_ROW_OUTPUTS:, 1:]
+        return result.ravel("F")
 
 
 @cache
-def _filter(factor: int) -> tuple[Samples, Samples]:
-    """A low-pass filter as two matrices: the weights of a row, and of the row after it."""
+def _filter(factor: int) -> Samples:
+    """A low-pass filter: a row's weights in its own outputs, then in those of the row before."""
     row = _ROW_OUTPUTS * factor
     taps = np.sinc(np.arange(-row // 2, row // 2 + 1) / factor) * np.kaiser(row + 1, _KAISER_BETA)
     weights = np.zeros((2 * row, _ROW_OUTPUTS), np.float32)
     for output in range(_ROW_OUTPUTS):
         weights[output * factor : output * factor + row + 1, output] = taps / taps.sum()
-    return weights[:row], weights[row:]
+    return np.concatenate([weights[:row].T, weights[row:].T])
