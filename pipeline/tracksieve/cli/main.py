@@ -1,5 +1,6 @@
 """The `tracksieve` command: its subcommands, and how errors become lines and exit statuses."""
 
+import gc
 import logging
 import os
 import signal
@@ -59,6 +60,7 @@ class _Lines(logging.Handler):
 
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin
+    gc.set_threshold(50_000)  # else libraries are searched for garbage again and again as they load
     log = logging.getLogger("tracksieve")
     log.addHandler(_Lines())
     log.setLevel(logging.INFO)
@@ -80,6 +82,7 @@ def main() -> NoReturn:
         status = _explain(error)
     if status == 128 + signal.SIGINT:
         warn("Interrupted. The same command goes on from here.")
+    gc.freeze()  # spares the exit a last search for garbage
     sys.exit(status or 0)
 
 
