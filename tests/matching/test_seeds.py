@@ -12,6 +12,7 @@ from tracksieve.errors import UsageError
 from tracksieve.fingerprint.philips import METHOD
 from tracksieve.matching import seeds as seeding
 from tracksieve.matching.candidates import choose
+from tracksieve.matching.lanes import LANES
 from tracksieve.matching.search import EFFORTS, plan_search
 from tracksieve.matching.seeds import build_index, find_seeds, probe_ranges
 
@@ -51,6 +52,17 @@ def test_the_compiled_join_finds_what_trying_every_posting_does(sieve, query, ef
     found = sorted(seed[:4] for seed in sieve.seeds(query, search).tolist())
     assert found == sorted(naive_seeds(sieve.postings, query, search))
     assert found
+
+
+@pytest.mark.parametrize("count", [1, LANES - 1, LANES, LANES + 1])
+def test_an_index_of_a_few_postings_is_searched_to_its_end(sieve, query, count):
+    search = sieve.plan()
+    hit = {(track, place) for track, _, place, _ in naive_seeds(sieve.postings, query, search)}
+    rows = [n for n, key in enumerate(zip(*sieve.postings[2:], strict=True)) if key in hit]
+    few = [column[rows[:count]] for column in sieve.postings]
+    found = find_seeds(build_index(*few, search), query, search)
+    assert sorted(seed[:4] for seed in found.tolist()) == sorted(naive_seeds(few, query, search))
+    assert len(set(found["ref_frame"])) == count
 
 
 def crowded(postings, copies):

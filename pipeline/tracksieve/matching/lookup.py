@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query
 from tracksieve.matching.jit import kernel, popcount, prefetch, signed
+from tracksieve.matching.lanes import LANES, within
 
 MOST_EQUAL_HASHES = 16384  # a word that more postings share says nothing about any of them
 HIT_FIELDS = 4  # posting, query frame, hypothesis, agreement in thousandths
@@ -69,7 +70,7 @@ def look_up(
     most_probes = 1
     for number in range(len(hypotheses)):
         most_probes = max(most_probes, 1 << hypotheses[number, 2])
-    spans = np.empty((most_probes, 2), np.uint64)
+    spans = np.empty((most_probes, 2), np.int64)
     shared = -1
     while (first_key ^ (first_key + len(starts) - 2)) & shared:
         shared <<= 1
@@ -117,23 +118,23 @@ def look_up(
                         continue
                 prefetch(hashes, start)
                 prefetch(contexts, start)
-                prefetch(contexts, end - 1)
                 spans[inside, 0], spans[inside, 1] = start, end
                 inside += end > start
+            probe = (word, strong, context, context_strong)
             for span in range(inside):
-                postings, least = range(spans[span, 0], spans[span, 1]), weight
-                for posting in postings:  # free of branches, so it becomes vector instructions
-                    errors = _errors(hashes[posting], word, strong)
-                    least = min(least, errors + _errors(contexts[posting], context, context_strong))
-                if least > most_errors:
-                    continue
-                for posting in postings:
-                    errors = _errors(hashes[posting], word, strong)
-                    errors += _errors(contexts[posting], context, context_strong)
-                    if errors > most_errors:
-                        continue
-                    if found < len(hits):
-                        hits[found, 0], hits[found, 1], hits[found, 2] = posting, frame, number
-                        hits[found, 3] = 1000 - 2000 * errors // weight
-                    found += 1
+                start, end = spans[span, 0], spans[span, 1]
+                while start < end:
+                    first = min(start, len(hashes) - LANES)
+                    close = within(hashes, contexts, first, probe, most_errors) >> (start - first)
+                    close &= (1 << min(end - start, LANES)) - 1
+                    while close:
+                        posting = start + popcount((close & -close) - 1)
+                        close &= close - 1
+                        errors = _errors(hashes[posting], word, strong)
+                        errors += _errors(contexts[posting], context, context_strong)
+                        if found < len(hits):
+                            hits[found, 0], hits[found, 1], hits[found, 2] = posting, frame, number
+                            hits[found, 3] = 1000 - 2000 * errors // weight
+                        found += 1
+                    start += LANES
     return found

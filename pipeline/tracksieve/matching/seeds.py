@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from tracksieve.fingerprint.method import Query
 from tracksieve.fingerprint.packing import PLANES, WORD_MASK
 from tracksieve.matching.jit import frozen
+from tracksieve.matching.lanes import LANES
 from tracksieve.matching.lookup import HIT_FIELDS, look_up
 from tracksieve.matching.ranking import best_of_groups
 from tracksieve.matching.search import Search
@@ -59,6 +60,8 @@ def build_index(
         ends = np.append(np.flatnonzero(keys[1:] != keys[:-1]), len(keys) - 1)
         starts[keys[ends] - first + 1] = start + ends + 1
     np.maximum.accumulate(starts, out=starts)
+    if (short := LANES - len(hashes)) > 0:  # the join reads that many at once
+        hashes, context = frozen(np.pad(hashes, (0, short)), np.uint32), np.pad(context, (0, short))
     return Index(hashes, frozen(context, np.uint64), recording, frame, first, starts)
 
 
