@@ -13,9 +13,9 @@ LONGEST_EXACT_KEY_BITS = 24  # the exact pass builds the whole directory for one
 MOST_FLIPS = 12
 
 # For each e-fold growth of the catalogue: a probe meets less of the index, so that the join's cost
-# grows as the 0.4th power of its size, and seeds and plays need more, by the measured tails.
+# grows as the square root of its size, and seeds and plays need more, by the measured tails.
 KEY_BITS_PER_E = 1.2
-UNFLIPPED_BITS_PER_E = 0.85
+UNFLIPPED_BITS_PER_E = 0.74
 SEED_AGREEMENT_PER_E = 0.014
 SUPPORT_PER_E = 0.2
 SCORE_PER_E = 0.15
@@ -91,7 +91,7 @@ def plan_search(
     key_bits = min(chosen.key_bits + round(KEY_BITS_PER_E * growth), longest)
     spare = key_bits - chosen.key_bits - round(UNFLIPPED_BITS_PER_E * growth)
     flips = min(max(chosen.flips + spare, 0), MOST_FLIPS) if chosen.flips else 0
-    shifted_flips = min(max(chosen.shifted_flips + spare // 2, 0), flips)
+    shifted_flips = min(max(chosen.shifted_flips + spare // 4, 0), flips)
     hypotheses = list_hypotheses(method, chosen.semitones)
     shifted = [hypothesis.tempo != 1 for hypothesis in hypotheses]
     agreement = tuning.seed_agreement + chosen.strictness + SEED_AGREEMENT_PER_E * growth
