@@ -155,15 +155,14 @@ def test_a_seeds_support_is_that_of_the_best_tempo_through_it(sieve):
     assert (expected > nats).any()
 
 
-def test_the_best_rows_of_each_group_are_kept():
+@pytest.mark.parametrize(("rows", "groups"), [(40, 3), (200, 90), (1, 3), (0, 3)])
+def test_the_best_rows_of_each_group_are_kept_in_order(rows, groups):
     rng = np.random.default_rng(0)
-    first, second = rng.integers(0, 3, (2, 40))
-    order = rng.permutation(40)
-    rank = [
-        ((first == first[n]) & (second == second[n]) & (order < order[n])).sum() for n in range(40)
-    ]
-    kept = best_of_groups((first, second), (order,), 2)
-    assert sorted(kept) == [row for row in range(40) if rank[row] < 2]
+    first, (second, order) = rng.integers(0, groups, rows), rng.integers(0, 3, (2, rows))
+    ranked = sorted(zip(first, second, order, range(rows), strict=True))
+    alike = itertools.groupby(ranked, lambda row: row[:2])
+    expected = [row[3] for _, group in alike for row in itertools.islice(group, 2)]
+    assert best_of_groups((first, second), (order,), 2).tolist() == expected
 
 
 KERNEL = """

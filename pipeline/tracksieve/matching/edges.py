@@ -1,7 +1,5 @@
 """Set a play's edges. Growing is generous, so that faint plays stay whole; this takes it back."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -41,5 +39,5 @@ def _faint(agreements: NDArray[np.float64], heard: NDArray[np.bool_], most: int,
 
 def _without(line: Line, side: int, frames: int) -> Line:
     if side < 0:
-        return replace(line, start=line.start + frames)
-    return replace(line, end=line.end - frames)
+        return line.over(line.start + frames, line.end)
+    return line.over(line.start, line.end - frames)

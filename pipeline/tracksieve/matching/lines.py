@@ -1,6 +1,6 @@
 """Follow a seed: find its tempo, and grow it both ways for as long as the two recordings agree."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -35,6 +35,9 @@ class Line:
 
     def ref_frame(self, frame: float) -> float:
         return self.origin + self.slope * frame
+
+    def over(self, start: int, end: int) -> "Line":
+        return Line(self.hypothesis, self.origin, self.slope, start, end)
 
 
 def make_pair(query: Query, reference: Reference, search: Search) -> Pair:
@@ -109,7 +112,7 @@ def _tempos(limits: tuple[float, float], spacing: float) -> NDArray[np.float64]:
 def _grow(pair: Pair, line: Line, frame: int, margin: int, search: Search) -> tuple[Line, bool]:
     """The play around `frame`, up to `margin` past the line, and whether it may go further."""
     start, end = max(line.start - margin, 0), min(line.end + margin, len(pair[0]))
-    agreements, kinds = trace(pair, replace(line, start=start, end=end))
+    agreements, kinds = trace(pair, line.over(start, end))
     inside = slice(line.start - start, line.end - start)
     counted = agreements[inside][kinds[inside] >= DISTINCTIVE]
     usual = search.tuning.chance_agreement
@@ -121,4 +124,4 @@ def _grow(pair: Pair, line: Line, frame: int, margin: int, search: Search) -> tu
         agreements[:at][::-1].copy(), kinds[:at][::-1].copy(), *rules
     )
     is_open = (open_before and start > 0) or (open_after and end < len(pair[0]))
-    return replace(line, start=frame - before, end=frame + 1 + after), is_open
+    return line.over(frame - before, frame + 1 + after), is_open

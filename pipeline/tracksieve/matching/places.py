@@ -1,7 +1,6 @@
 """Share a query among the lines that claim it, so that each moment has one place in the track."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -64,7 +63,7 @@ def _share_cluster(pair: Pair, lines: list[Line], search: Search) -> list[Line]:
     edges = np.flatnonzero(np.diff(owners, prepend=-1, append=-1)).tolist()
     first = lines[0].start
     return [
-        replace(lines[owners[start]], start=first + start, end=first + end)
+        lines[owners[start]].over(first + start, first + end)
         for start, end in pairwise(edges)
         if owners[start] >= 0
     ]

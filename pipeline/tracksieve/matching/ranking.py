@@ -14,7 +14,11 @@ def best_of_groups(groups: Sequence[Column], order: Sequence[Column], count: int
 
     Earlier columns of both sort first, and the result is sorted by group.
     """
-    rows = np.lexsort((*reversed(order), *reversed(groups)))
+    rows = np.argsort(groups[0])  # several times as fast as lexsort, and ties are mostly few
+    same = np.diff(groups[0][rows]) == 0
+    tied = np.flatnonzero(np.append(same, False) | np.append(False, same)) if len(rows) else rows
+    unsettled = np.sort(rows[tied])
+    rows[tied] = unsettled[np.lexsort([key[unsettled] for key in reversed((*groups, *order))])]
     beyond = np.arange(len(rows)) >= count
     for column in groups:
         ranked = column[rows]

@@ -35,7 +35,7 @@ def _one_line(pair: Pair, first: Line, second: Line, search: Search) -> Line | N
     if abs(first.slope / second.slope - 1) > SAME_TEMPO:
         return None
     longer = max(first, second, key=lambda line: line.end - line.start)
-    line = replace(longer, start=first.start, end=second.end)
+    line = longer.over(first.start, second.end)
     aligned = align(pair, [line])
     sample = np.arange(0, line.end - line.start, (line.end - line.start) // SAMPLE_FRAMES + 1)
     places = np.round(line.origin + line.slope * (line.start + sample)).astype(np.intp)
@@ -50,4 +50,4 @@ def _one_line(pair: Pair, first: Line, second: Line, search: Search) -> Line | N
     inside = np.flatnonzero(kinds >= 0)
     if len(kinds) - len(inside) > search.frames(search.min_seconds / 2):
         return None
-    return replace(line, start=line.start + int(inside[0]), end=line.start + int(inside[-1]) + 1)
+    return line.over(line.start + int(inside[0]), line.start + int(inside[-1]) + 1)

@@ -25,6 +25,7 @@ MOST_TRIES = 5  # lines followed through any one moment of a query
 TRY_SECONDS = 2.0  # a line uses up a try this far beyond its ends
 ON_LINE_SECONDS = 0.05  # a seed this close to a line has nothing new to say
 LOCAL_SECONDS = 1.0  # over which a line's agreement is compared with a seed's
+_SEEDS_AT_ONCE = 1024
 
 
 def find_plays(query: Query, reference: Reference, seeds: Seeds, search: Search) -> list[Play]:
@@ -53,9 +54,8 @@ def _promising_lines(pair: Pair, seeds: Seeds, search: Search) -> Iterator[Line]
     tries = np.zeros(len(seeds), np.int64)
     margin, local = search.frames(TRY_SECONDS), search.frames(LOCAL_SECONDS)
     near = max(ON_LINE_SECONDS / search.frame_seconds, 1.5)
-    for seed in np.lexsort((-seeds["agreement"].astype(np.int64), -seeds["support"])).tolist():
-        if tries[seed] >= MOST_TRIES:
-            continue
+    order = np.lexsort((-seeds["agreement"].astype(np.int64), -seeds["support"]))
+    for seed in _with_tries_left(order, tries):
         hypothesis = int(seeds["hypothesis"][seed])
         line = follow(pair, int(frames[seed]), int(places[seed]), hypothesis, search)
         around = slice(*np.searchsorted(frames, (line.start - margin, line.end + margin)))
@@ -69,6 +69,15 @@ def _promising_lines(pair: Pair, seeds: Seeds, search: Search) -> Iterator[Line]
         beaten = smooth[frames[inside] - line.start] >= seeds["agreement"][inside]
         tries[inside] += MOST_TRIES * beaten
         yield line
+
+
+def _with_tries_left(order: NDArray[np.intp], tries: NDArray[np.int64]) -> Iterator[int]:
+    """`tries` grows between one seed and the next. A good line answers thousands at once."""
+    for start in range(0, len(order), _SEEDS_AT_ONCE):
+        some = order[start : start + _SEEDS_AT_ONCE]
+        while len(some := some[tries[some] < MOST_TRIES]):
+            yield int(some[0])
+            some = some[1:]
 
 
 def _may_pass(agreements: NDArray[np.float64], pair: Pair, search: Search) -> bool:
