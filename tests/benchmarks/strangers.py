@@ -1,6 +1,6 @@
 """Count false matches: scan each soundtrack against a catalogue of the others.
 
-    python -m tests.benchmarks.strangers [--efforts E...] [--picture FILE.png] [--keep FOLDER]
+    python -m tests.benchmarks.strangers [--more] [--efforts E...] [--picture PNG] [--keep FOLDER]
 
 The picture sets the scores of these chance candidates beside those of the set's true plays.
 """
@@ -14,23 +14,25 @@ from matplotlib.figure import Figure
 
 from tests.benchmarks import make_set, score, sets
 from tests.benchmarks.accuracy import name_of, playing, read, tracksieve
+from tests.benchmarks.scaling.distractors import DONORS
 from tracksieve.fingerprint.philips import METHOD
 from tracksieve.matching.search import EFFORTS
 
 LOWEST_SHOWN = 4
+MORE = [*make_set.UNRELATED, *DONORS]
 
 
-def scan_soundtracks(work: Path, efforts: list[str]) -> tuple[float, dict[str, list[dict]]]:
+def scan_soundtracks(
+    work: Path, packages: list[str], efforts: list[str]
+) -> tuple[float, dict[str, list[dict]]]:
     """The hours scanned, and the rows of each effort and of a scan that shows every candidate."""
-    soundtracks = {package: list(make_set.tracks([package])) for package in make_set.CATALOGUE}
     runs = {"candidates": ("--min-score", LOWEST_SHOWN)} | {e: ("--effort", e) for e in efforts}
     seconds, rows = 0.0, {name: [] for name in runs}
-    for package, crawl in soundtracks.items():
-        others = [
-            path for other, paths in soundtracks.items() if other != package for path in paths
-        ]
+    for package in packages:
+        crawl = make_set.tracks([package])
+        others = make_set.tracks([other for other in make_set.CATALOGUE if other != package])
         folder = work / package
-        catalogue = ("--catalogue", folder / "catalogue")
+        catalogue = ("--catalogue", (folder if package in make_set.CATALOGUE else work) / "others")
         tracksieve("ingest", *others, *catalogue)
         for name, options in runs.items():
             reuse = () if name == "candidates" else ("--reuse", folder / "candidates")
@@ -73,12 +75,15 @@ def draw(true: list[dict], chance: list[dict], hours: float, path: Path) -> None
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--efforts", nargs="+", choices=EFFORTS, default=["normal", "thorough"])
+    parser.add_argument("--more", action="store_true", help="scan five other soundtracks")
     parser.add_argument("--picture", type=Path)
     parser.add_argument("--keep", type=Path, help="a new folder for the catalogues and reports")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         work = args.keep or Path(scratch)
-        hours, rows = scan_soundtracks(work, args.efforts)
+        hours, rows = scan_soundtracks(
+            work, MORE if args.more else make_set.CATALOGUE, args.efforts
+        )
         chance = rows.pop("candidates")
         for effort, false in rows.items():
             print(f"{effort}: {len(false)} rows in {hours:.2f} hours", *false, sep="\n  ")
