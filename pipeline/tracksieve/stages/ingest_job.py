@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -26,9 +25,6 @@ from tracksieve.store.listing import Sources
 from tracksieve.store.schemas import CATALOGUE_FORMAT, CATALOGUE_LEDGER, INPUTS
 from tracksieve.store.snapshot import Segment, Snapshot
 from tracksieve.store.storage import Location
-
-if TYPE_CHECKING:
-    pass
 
 log = logging.getLogger("tracksieve")
 
@@ -118,7 +114,7 @@ class IngestJob:
         with self.runner.timed("list"):
             latest = store.find_latest(self.root)
             tracks, heard = store.read_state(self.root, latest).tracks, ledger.read(self.root)
-            todo = self.inputs.filter(
+            todo = self.inputs.select(INPUTS.names).filter(
                 changes.needs_reading(self.inputs, heard, tracks, self.limits)
             )
             failed = heard["uri"].filter(columns.among(heard["status"], ["failed"]))
@@ -126,7 +122,7 @@ class IngestJob:
             gone = _NOTHING
             if prune:
                 gone = changes.departed(self.sources, self.inputs, heard, tracks, force)
-        return latest, tracks, todo.select(INPUTS.names), gone
+        return latest, tracks, todo, gone
 
     def _plan(self, todo: pa.Table) -> tuple[Document, pa.Table]:
         self.runner.cluster.require(plan.sample_paths(todo))

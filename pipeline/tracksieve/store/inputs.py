@@ -28,6 +28,8 @@ LISTED_PER_WANTED = 20
 # With no answer about this many files in a row, the store is down.
 OUTAGE_FILES = 16
 
+_FACTS = pa.schema(INPUTS.field(name) for name in ("size", "modified", "etag", "problem"))
+
 
 def list_inputs(sources: Sources, spare: Sequence[Location], *, ingest: bool) -> pa.Table:
     """The columns of INPUTS, then the manifest's. `_row` is null unless the manifest has it."""
@@ -86,17 +88,21 @@ def _beside(file: Location, path: str) -> str:
 
 
 def _describe(manifest: Location, inputs: pa.Table) -> pa.Table:
-    known = columns.lookup(inputs["uri"], _list_busy_folders(manifest, inputs))
-    unknown = ~columns.present(known["uri"]) | columns.present(inputs["_address"])
+    """The inputs with their facts. The URIs, which are most of the table, are never copied."""
+    listed = _list_busy_folders(manifest, inputs)
+    places = pc.index_in(inputs["uri"], listed["uri"])
+    unknown = ~columns.present(places) | columns.present(inputs["_address"])
     files = (
         Location(manifest.storage, address).impatient
-        for batch in inputs.filter(unknown).to_batches(columns.CHUNK_ROWS)
-        for address in listing.addresses(batch)
+        for batch in columns.put(inputs, unknown=unknown).to_batches(columns.CHUNK_ROWS)
+        for address in listing.addresses(batch.filter(batch["unknown"]))
     )
     on_disk = pc.all(pc.starts_with(inputs["uri"], "/")).as_py()
-    rows = _unless_down((map if on_disk else ahead)(_ask, files), len(inputs))
-    both = pa.concat_tables([known.filter(~unknown), columns.from_rows(rows, INPUTS)])
-    return both.take(np.argsort(np.argsort(unknown, kind="stable")))
+    answers = _unless_down((map if on_disk else ahead)(_ask, files), len(inputs))
+    known = listed.select(_FACTS.names).take(places.filter(~unknown))
+    both = pa.concat_tables([known, columns.from_rows(answers, _FACTS)])
+    facts = both.take(np.argsort(np.argsort(unknown, kind="stable")))
+    return columns.put(inputs, **{name: facts[name] for name in _FACTS.names})
 
 
 def _ask(file: Location) -> tuple[dict[str, Any], StorageError | None]:
@@ -144,7 +150,8 @@ def _scrubbed(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _check_one_id_each(file: Location, inputs: pa.Table) -> None:
     """Two spellings of one path show only once they are resolved."""
-    first = columns.lookup(inputs["uri"], inputs.select(["uri", "track_id", "_row", "_address"]))
+    places = pc.index_in(inputs["uri"], inputs["uri"])
+    first = inputs.select(["track_id", "_row", "_address"]).take(places)
     twice = columns.same(first["_address"], inputs["_address"])
     for n in np.flatnonzero(twice & ~columns.same(first["track_id"], inputs["track_id"]))[:1]:
         raise UsageError(

@@ -113,7 +113,8 @@ def addresses(inputs: pa.Table) -> list[str]:
 def distinct(inputs: pa.Table) -> pa.Table:
     """Each file once, in order of URI. Different files whose URIs read the same are numbered."""
     if inputs["_address"].null_count == len(inputs):
-        return inputs.filter(columns.is_first(inputs["uri"])).sort_by("uri")
+        order = np.asarray(pc.sort_indices(inputs["uri"]))
+        return inputs.take(order[columns.is_first(inputs["uri"])[order]])
     exact = pc.coalesce(inputs["_address"], inputs["uri"].cast(pa.binary()))
     inputs = inputs.filter(columns.is_first(exact)).sort_by("uri")
     repeat = np.arange(len(inputs)) - np.asarray(pc.index_in(inputs["uri"], inputs["uri"]))
