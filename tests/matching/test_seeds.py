@@ -135,6 +135,7 @@ def test_a_larger_catalogue_gets_narrower_probes_and_a_higher_threshold(effort):
     for small, large in pairwise(plans):
         assert large.key_bits - max(large.flips) > small.key_bits - max(small.flips)
         assert large.min_score > small.min_score
+        assert small.long_shots <= large.long_shots <= small.long_shots + 4
     assert pickle.loads(pickle.dumps(plans[0])) == plans[0]
 
 

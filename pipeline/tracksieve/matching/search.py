@@ -19,6 +19,7 @@ UNFLIPPED_BITS_PER_E = 0.74
 SEED_AGREEMENT_PER_E = 0.014
 SUPPORT_PER_E = 0.2
 SCORE_PER_E = 0.15
+LONG_SHOTS_PER_E = 0.7  # more chance lines outrank a faint true one
 
 SHIFTED_STRICTNESS = 0.07  # the other pitches are many, and each is less likely
 
@@ -109,7 +110,7 @@ def plan_search(
         flips=tuple(shifted_flips if each else flips for each in shifted),
         seed_agreement=tuple(agreement + SHIFTED_STRICTNESS * each for each in shifted),
         least_support=chosen.least_support + SUPPORT_PER_E * growth,
-        long_shots=chosen.long_shots,
+        long_shots=chosen.long_shots + int(LONG_SHOTS_PER_E * growth),
         min_score=tuning.min_score + SCORE_PER_E * growth if min_score is None else min_score,
         fixed_score=min_score is not None,
     )

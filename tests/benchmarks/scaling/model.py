@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from scipy.stats import poisson
 
 from tests.benchmarks import timed
-from tests.benchmarks.scaling.sizes import STAGES, core_ms
+from tests.benchmarks.scaling.sizes import SECONDS, STAGES, core_ms
+from tracksieve.fingerprint.philips import METHOD
+from tracksieve.matching.search import plan_search
 from tracksieve.stages import grid, indexing, plan
 from tracksieve.store import index, parquet, slices
 
@@ -44,7 +46,12 @@ def predict(job: Job, units: dict, smallest: dict) -> dict[str, dict[str, float]
     index_files = waves * (2 ** index.prefix_bits(postings / waves) + pieces)
     # A footer for each file, and on average half a read more than its size needs.
     index_reads = index_files * 1.5 + postings / index.GROUP_POSTINGS / slices.READ_GROUPS
+    shots, least = (
+        plan_search(METHOD, "normal", round(seconds * units["postings"])).long_shots
+        for seconds in (job.catalogue_seconds, SECONDS[0])
+    )
     candidates = job.seconds * measured["verify"]["candidates"] / smallest["seconds"]
+    candidates *= shots / least
     fetched, requests, moved = _fetches(job.catalogue_seconds, candidates / groups, units)
     per_second = look_up["all"] + pieces * (units["read_second"] + look_up["each"])
     return {
@@ -61,7 +68,7 @@ def predict(job: Job, units: dict, smallest: dict) -> dict[str, dict[str, float]
             "tasks": pieces * loads,
         },
         "verify": {
-            "seconds": job.seconds * core_ms(smallest, "verify") / 1000
+            "seconds": job.seconds * core_ms(smallest, "verify") / 1000 * shots / least
             + groups * fetched * units["fetch_recording"],
             "requests": groups * (pieces + 2 + requests) + 5 * job.batches,
             "bytes": features + seeds + groups * moved,
