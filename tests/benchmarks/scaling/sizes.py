@@ -61,7 +61,11 @@ def report(results: dict) -> None:
         print_table(title, header, {name: [each[name] for each in columns] for name in columns[0]})
     first, last = (size["scan"] for size in (sizes[0], sizes[-1]))
     growth = core_ms(last, *STAGES) / core_ms(first, *STAGES)
-    print(f"\nFrom the smallest to the largest, a crawled second costs {growth:.2f} times as much.")
+    drift = core_ms(last, "extract") / core_ms(first, "extract")  # the same work at every size
+    print(
+        f"\nFrom the smallest to the largest, a crawled second costs {growth:.2f} times as much, "
+        f"or {growth / drift:.2f} allowing for the change in the machine's speed."
+    )
     long_file.report(results["long"])
 
 
