@@ -113,10 +113,9 @@ def addresses(inputs: pa.Table) -> list[str]:
 def distinct(inputs: pa.Table) -> pa.Table:
     """Each file once, in order of URI. Different files whose URIs read the same are numbered."""
     if inputs["_address"].null_count == len(inputs):
-        order = np.asarray(pc.sort_indices(inputs["uri"]))
-        return inputs.take(order[columns.is_first(inputs["uri"])[order]])
+        return _sorted_once_each(inputs, inputs["uri"])
     exact = pc.coalesce(inputs["_address"], inputs["uri"].cast(pa.binary()))
-    inputs = inputs.filter(columns.is_first(exact)).sort_by("uri")
+    inputs = _sorted_once_each(inputs, exact)
     repeat = np.arange(len(inputs)) - np.asarray(pc.index_in(inputs["uri"], inputs["uri"]))
     numbered = pc.binary_join_element_wise(inputs["uri"], pa.array(repeat + 1).cast("string"), "#")
     exact = pc.coalesce(inputs["_address"], inputs["uri"].cast(pa.binary()))
@@ -130,6 +129,12 @@ def distinct(inputs: pa.Table) -> pa.Table:
 def is_within(uris: pa.ChunkedArray, url: str) -> columns.Mask:
     below = pc.starts_with(uris, url.removesuffix("/") + "/")
     return columns.mask(pc.or_(below, pc.equal(uris, url)))
+
+
+def _sorted_once_each(inputs: pa.Table, key: pa.ChunkedArray) -> pa.Table:
+    """The first row of each key, in order of URI, with a single copy of the table."""
+    order = np.asarray(pc.sort_indices(inputs["uri"]))
+    return inputs.take(order[columns.is_first(key)[order]])
 
 
 def _expand(place: Location) -> Iterable[Entry]:
