@@ -26,11 +26,12 @@ def scan_soundtracks(
     work: Path, packages: list[str], efforts: list[str]
 ) -> tuple[float, dict[str, list[dict]]]:
     """The hours scanned, and the rows of each effort and of a scan that shows every candidate."""
+    tracks = {package: make_set.tracks([package]) for package in {*make_set.CATALOGUE, *packages}}
     runs = {"candidates": ("--min-score", LOWEST_SHOWN)} | {e: ("--effort", e) for e in efforts}
     seconds, rows = 0.0, {name: [] for name in runs}
     for package in packages:
-        crawl = make_set.tracks([package])
-        others = make_set.tracks([other for other in make_set.CATALOGUE if other != package])
+        crawl = tracks[package]
+        others = [path for name in make_set.CATALOGUE if name != package for path in tracks[name]]
         folder = work / package
         catalogue = ("--catalogue", (folder if package in make_set.CATALOGUE else work) / "others")
         tracksieve("ingest", *others, *catalogue)
