@@ -10,42 +10,42 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from tracksieve.api.catalogue import Catalogue as Catalogue
+    from tracksieve.api.ingest import ingest as ingest
+    from tracksieve.api.scan import scan as scan
     from tracksieve.audio.limits import Limits as Limits
     from tracksieve.comparison.compare import compare as compare
     from tracksieve.comparison.fingerprints import fingerprint_file as fingerprint_file
     from tracksieve.comparison.result import Comparison as Comparison
     from tracksieve.comparison.saved import Fingerprint as Fingerprint
+    from tracksieve.config import Config as Config
     from tracksieve.demo.run import run_demo as run_demo
     from tracksieve.errors import TracksieveError as TracksieveError
     from tracksieve.errors import UsageError as UsageError
     from tracksieve.report.reader import Report as Report
     from tracksieve.report.reader import open_report as open_report
-    from tracksieve.stages.catalogue import Catalogue as Catalogue
-    from tracksieve.stages.ingest import ingest as ingest
-    from tracksieve.stages.ingest_job import IngestSummary as IngestSummary
-    from tracksieve.stages.reporting import ScanSummary as ScanSummary
-    from tracksieve.stages.runner import Progress as Progress
-    from tracksieve.stages.scan import scan as scan
-    from tracksieve.store.config import Config as Config
+    from tracksieve.runtime.runner import Progress as Progress
+    from tracksieve.stages.ingest.job import IngestSummary as IngestSummary
+    from tracksieve.stages.scan.job import ScanSummary as ScanSummary
 
 _HOMES = {
-    "Catalogue": "stages.catalogue",
+    "Catalogue": "api.catalogue",
     "Comparison": "comparison.result",
-    "Config": "store.config",
+    "Config": "config",
     "Fingerprint": "comparison.saved",
-    "IngestSummary": "stages.ingest_job",
+    "IngestSummary": "stages.ingest.job",
     "Limits": "audio.limits",
-    "Progress": "stages.runner",
+    "Progress": "runtime.runner",
     "Report": "report.reader",
-    "ScanSummary": "stages.reporting",
+    "ScanSummary": "stages.scan.job",
     "TracksieveError": "errors",
     "UsageError": "errors",
     "compare": "comparison.compare",
     "fingerprint_file": "comparison.fingerprints",
-    "ingest": "stages.ingest",
+    "ingest": "api.ingest",
     "open_report": "report.reader",
     "run_demo": "demo.run",
-    "scan": "stages.scan",
+    "scan": "api.scan",
 }
 
 if not TYPE_CHECKING:

@@ -14,7 +14,7 @@ from pathlib import Path
 import pyarrow.dataset as ds
 
 from tests.benchmarks import score, sets
-from tracksieve.matching.search import EFFORTS
+from tracksieve.matching.search.settings import EFFORTS
 
 
 def _each_clean_group(share):

@@ -16,9 +16,10 @@ import pyarrow.parquet as pq
 
 from tests.report import made_up
 from tests.report.browser import chromium, show
+from tracksieve.inputs.schemas import POLICIES
 from tracksieve.report.database import VIEWS
 from tracksieve.report.reader import open_report
-from tracksieve.store import schemas
+from tracksieve.stages.scan import schemas
 
 TRACKS = 5000
 
@@ -32,7 +33,7 @@ def write_large_report(folder, matches, parts):
             title=f"Song number {n}",
             artist=f"Artist {n % 700}",
             owner=f"Label {n % 30}",
-            policy=(*schemas.POLICIES, None)[n % 4],
+            policy=(*POLICIES, None)[n % 4],
         )
         for n in range(TRACKS)
     ]

@@ -16,7 +16,7 @@ from tests.benchmarks import make_set, score, sets
 from tests.benchmarks.accuracy import name_of, playing, read, tracksieve
 from tests.benchmarks.scaling.distractors import DONORS
 from tracksieve.fingerprint.philips import METHOD
-from tracksieve.matching.search import EFFORTS
+from tracksieve.matching.search.settings import EFFORTS
 
 LOWEST_SHOWN = 4
 MORE = [*make_set.UNRELATED, *DONORS]

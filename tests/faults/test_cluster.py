@@ -19,7 +19,7 @@ from tests.faults.certificates import write_certificates
 from tests.faults.site import OLD
 from tests.proxy import DROP
 from tests.servers import dask_scheduler, dask_worker, free_port, wait_for_workers, wait_until
-from tracksieve.stages import cluster
+from tracksieve.runtime import cluster
 
 system = pytest.mark.system
 

@@ -10,10 +10,10 @@ import pytest
 
 from tests.proxy import DROP, Refuse
 from tests.servers import free_port
-from tracksieve.stages.parcel import pack, perform
-from tracksieve.store import disk, faults, storage
-from tracksieve.store.faults import CredentialsError, StorageError
-from tracksieve.store.storage import Storage
+from tracksieve.runtime.task_envelope import pack, perform
+from tracksieve.storage import disk, faults, location
+from tracksieve.storage.faults import CredentialsError, StorageError
+from tracksieve.storage.location import Storage
 
 
 @pytest.fixture(autouse=True)
@@ -101,7 +101,7 @@ def test_a_workers_error_leaves_behind_causes_that_may_not_pickle():
 @pytest.mark.system
 def test_a_full_temporary_folder_is_named(file, small_disk, monkeypatch):
     file.write_bytes(bytes(3 << 20))
-    monkeypatch.setattr(storage, "PIECE_BYTES", 1 << 20)
+    monkeypatch.setattr(location, "PIECE_BYTES", 1 << 20)
     monkeypatch.setattr(tempfile, "tempdir", str(small_disk))
     with pytest.raises(StorageError, match=f"No space .* temporary folder {small_disk}; free"):
         file.open()

@@ -8,7 +8,7 @@ from tracksieve.errors import UsageError
 from tracksieve.fingerprint.packing import DISTINCTIVE, INDEXED, KIND_MASK, SILENT
 from tracksieve.fingerprint.philips import BAND_FACTOR, METHOD
 from tracksieve.fingerprint.registry import METHOD_NAMES, get_method
-from tracksieve.matching.postings import make_postings
+from tracksieve.matching.search.postings import make_postings
 
 RATE = METHOD.rate
 

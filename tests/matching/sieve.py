@@ -7,10 +7,10 @@ import soxr
 
 from tracksieve.demo import synth
 from tracksieve.fingerprint.philips import METHOD
-from tracksieve.matching.candidates import choose
-from tracksieve.matching.postings import make_postings
-from tracksieve.matching.search import plan_search
-from tracksieve.matching.seeds import build_index, find_seeds
+from tracksieve.matching.search.candidates import choose
+from tracksieve.matching.search.postings import make_postings
+from tracksieve.matching.search.seeds import build_index, find_seeds
+from tracksieve.matching.search.settings import plan_search
 from tracksieve.matching.verify import find_plays
 
 RATE = METHOD.rate

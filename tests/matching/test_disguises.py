@@ -5,7 +5,7 @@ import pytest
 import scipy.signal
 
 from tests.matching.sieve import RATE, cut, join, mix, noise, piece, sped_up
-from tracksieve.matching.search import EFFORTS
+from tracksieve.matching.search.settings import EFFORTS
 
 
 def only(found, track):

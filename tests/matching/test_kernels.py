@@ -10,12 +10,13 @@ import pytest
 
 from tests.matching.sieve import cut, join, mix, noise, piece, silence, sped_up
 from tracksieve.fingerprint.philips import METHOD
-from tracksieve.matching import candidates, tracing
-from tracksieve.matching.lines import make_pair
-from tracksieve.matching.places import best_owners
-from tracksieve.matching.ranking import best_of_groups
-from tracksieve.matching.search import plan_search
-from tracksieve.matching.sliding import slide
+from tracksieve.matching.align import tracing
+from tracksieve.matching.align.lines import make_pair
+from tracksieve.matching.align.places import best_owners
+from tracksieve.matching.align.sliding import slide
+from tracksieve.matching.search import candidates
+from tracksieve.matching.search.ranking import best_of_groups
+from tracksieve.matching.search.settings import plan_search
 
 SEARCH = plan_search(METHOD, "thorough", 1)
 HYPOTHESIS, ORIGIN, SLOPE = 27, 5 * 86.13 + 1, 4 * 1.059  # a semitone fast, from second 5

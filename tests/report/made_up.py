@@ -7,8 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tracksieve.store import documents, reports, schemas
-from tracksieve.store.storage import Storage
+from tracksieve.catalogue.schemas import TRACKS
+from tracksieve.inputs.schemas import METADATA
+from tracksieve.stages.scan import reports, schemas
+from tracksieve.storage import documents
+from tracksieve.storage.location import Storage
 
 FRAMES = 256
 
@@ -82,7 +85,7 @@ def write_report(url, plays=(), files=(), tracks=(), proofs=None, parts=2, stora
     tables = {
         "matches": (plays, schemas.MATCHES),
         "files": (files.values(), pa.schema([*schemas.FILES, *((n, pa.string()) for n in extra)])),
-        "tracks": (tracks.values(), schemas.TRACKS),
+        "tracks": (tracks.values(), TRACKS),
         "evidence": (map(evidence, plays) if proofs is None else proofs, schemas.EVIDENCE),
     }
     for name, (rows, schema) in tables.items():
@@ -158,6 +161,6 @@ def write_hostile(url):
             file(text, "partial", member=text, **tags),
             file(text, "failed", detail=f"!{text}", **{text: text}),
         ]
-        tracks.append(track(text, uri=text, **dict.fromkeys(schemas.METADATA, text)))
+        tracks.append(track(text, uri=text, **dict.fromkeys(METADATA, text)))
     catalogue = dict.fromkeys(("url", "method", "method_version"), HOSTILE[0]) | {"snapshot": 1}
     return write_report(url, plays, files, tracks, catalogue=catalogue)

@@ -3,7 +3,7 @@ import pytest
 from tests.report.made_up import file, play, rows, track
 from tracksieve.errors import UsageError
 from tracksieve.report.allow import AllowList, read_allow_list
-from tracksieve.store.storage import Storage
+from tracksieve.storage.location import Storage
 
 MARKED = "SELECT match_id, allowed_as FROM matches WHERE allowed"
 

@@ -8,11 +8,11 @@ import pytest
 
 from tests.report.made_up import play, rows, track, write_night, write_report
 from tests.servers import free_port, is_listening, running, wait_until
+from tracksieve.config import Config
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.report.database import VIEWS
 from tracksieve.report.reader import open_report
-from tracksieve.store.config import Config
-from tracksieve.store.storage import Location, Storage
+from tracksieve.storage.location import Location, Storage
 
 ODD = 'it\'s [a] *night?::day=1 "é"'
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.report.made_up import file, play, rows, track
-from tracksieve.store import schemas
+from tracksieve.stages.scan import schemas
 
 
 def test_matches_keep_the_stored_columns_and_gain_the_tracks_metadata(report):

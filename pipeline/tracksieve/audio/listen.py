@@ -15,7 +15,7 @@ from tracksieve.audio import process
 from tracksieve.audio.archives.walk import Item, walk
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.process import warm
-from tracksieve.audio.status import Status
+from tracksieve.audio.status import USABLE, Status
 from tracksieve.audio.window import Window
 from tracksieve.audio.wire import Outcome, Request, Samples
 from tracksieve.errors import TracksieveError
@@ -23,8 +23,6 @@ from tracksieve.errors import TracksieveError
 __all__ = ["Heard", "Samples", "listen", "read_samples", "warm"]
 
 T = TypeVar("T")
-
-_AUDIBLE = (Status.OK, Status.PARTIAL)
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,7 @@ def listen(
             outcome.title,
             outcome.artist,
         )
-        yield heard, result if outcome.status in _AUDIBLE else None
+        yield heard, result if outcome.status in USABLE else None
 
 
 def read_samples(
@@ -103,7 +101,7 @@ def read_samples(
                 raise TracksieveError("it is an archive; unpack the member that you want")
             if item.member == member:
                 outcome, samples = _hear(item, Request(rate, limits, stop_seconds=stop), keep, 0)
-                if samples is None or outcome.status not in (*_AUDIBLE, Status.SILENT):
+                if samples is None or outcome.status not in (*USABLE, Status.SILENT):
                     raise TracksieveError(f"{outcome.detail} ({outcome.status})")
                 return samples
     raise TracksieveError(f"it has no member {member!r}")
@@ -116,10 +114,10 @@ def _hear(
         return Outcome(item.status, item.detail), None
     outcome, result = _decode(item.content, request, consume, min_seconds)
     for stream in range(1, outcome.streams):
-        if outcome.status in (*_AUDIBLE, Status.FAILED, Status.TOO_LARGE):
+        if outcome.status in (*USABLE, Status.FAILED, Status.TOO_LARGE):
             break
         other = _decode(item.content, replace(request, stream=stream), consume, min_seconds)
-        if other[0].status in (*_AUDIBLE, Status.FAILED):
+        if other[0].status in (*USABLE, Status.FAILED):
             outcome, result = other
     if item.status is Status.PARTIAL:
         status = Status.PARTIAL if outcome.status is Status.OK else outcome.status
@@ -143,7 +141,7 @@ def _decode(
             pass
         outcome = decoder.outcome
     assert outcome is not None
-    if not head and outcome.status in (*_AUDIBLE, Status.SILENT):
+    if not head and outcome.status in (*USABLE, Status.SILENT):
         detail = f"only {outcome.duration:.2f} s of audio"
         detail += f", and a match needs {min_seconds:.2f} s" if min_seconds else ""
         detail += f"; {outcome.detail}" if outcome.status is Status.PARTIAL else ""

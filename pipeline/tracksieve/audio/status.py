@@ -16,6 +16,10 @@ class Status(StrEnum):
     FAILED = "failed"  # read error, decoder crash or time-out
 
 
+# A file with one of these has audio, and gets a fingerprint.
+USABLE = (Status.OK, Status.PARTIAL)
+
+
 class Refusal(Exception):
     """Ends the work on one file with a verdict and its cause in words."""
 

@@ -158,7 +158,7 @@ def _variable(setting: str) -> tuple[str, str]:
 
 
 def _wrote(url: str, holds: str, document: dict[str, object] | None) -> None:
-    from tracksieve.store import urls
+    from tracksieve.storage import urls
 
     shown = urls.public(urls.absolute(url))
     if document is None:

@@ -13,9 +13,9 @@ from tracksieve.cli.progress import showing_progress
 from tracksieve.cli.summaries import conclude, tell_scan
 
 if TYPE_CHECKING:
-    from tracksieve.stages.catalogue import CatalogueInfo, RemoveSummary
-    from tracksieve.stages.compact import CompactSummary
-    from tracksieve.store.upkeep import VacuumSummary, VerifySummary
+    from tracksieve.api.catalogue import CatalogueInfo, RemoveSummary
+    from tracksieve.catalogue.upkeep import VacuumSummary, VerifySummary
+    from tracksieve.stages.ingest.compact import CompactSummary
 
 app = typer.Typer(help="Inspect and look after a catalogue.", no_args_is_help=True)
 

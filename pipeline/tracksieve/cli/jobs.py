@@ -9,7 +9,17 @@ from tracksieve.cli import options
 from tracksieve.cli.options import Effort
 from tracksieve.cli.progress import showing_progress
 from tracksieve.cli.summaries import conclude, tell_ingest, tell_scan
-from tracksieve.stages.head_start import FOR_INGEST, FOR_SCAN, head_start
+from tracksieve.runtime.preload import preload
+
+# What local workers are forked with.
+# Every worker would import pandas, where it is installed, to report its version.
+FOR_INGEST = ("distributed", "pandas", "tracksieve.api.ingest", "tracksieve.fingerprint.philips")
+FOR_SCAN = (
+    *FOR_INGEST,
+    "tracksieve.api.scan",
+    "tracksieve.matching.verify",
+    "numba.np.arraymath",
+)
 
 Sources = Annotated[
     list[str] | None,
@@ -59,7 +69,7 @@ def ingest(
     verbose: options.Verbose = False,
 ) -> None:
     """Add new and changed recordings to a catalogue, creating it if need be."""
-    with head_start(FOR_INGEST, scheduler is None), showing_progress() as progress:
+    with preload(FOR_INGEST, scheduler is None), showing_progress() as progress:
         summary = tracksieve.ingest(
             sources or [],
             catalogue,
@@ -105,7 +115,7 @@ def scan(
     verbose: options.Verbose = False,
 ) -> None:
     """Find a catalogue's tracks in a crawl, and write a report."""
-    with head_start(FOR_SCAN, scheduler is None), showing_progress() as progress:
+    with preload(FOR_SCAN, scheduler is None), showing_progress() as progress:
         summary = tracksieve.scan(
             sources or [],
             catalogue,

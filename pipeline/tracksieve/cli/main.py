@@ -14,7 +14,7 @@ from tracksieve import __version__
 from tracksieve.cli import analysis, catalogue, compare, demo, identify, jobs
 from tracksieve.cli.output import print_json, safe, warn
 from tracksieve.errors import TracksieveError, UsageError
-from tracksieve.store.urls import scrub
+from tracksieve.storage.urls import scrub
 
 app = typer.Typer(
     add_completion=False,

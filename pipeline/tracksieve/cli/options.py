@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from tracksieve.store.config import Config
+    from tracksieve.config import Config
 
 
 class Effort(StrEnum):
@@ -69,6 +69,6 @@ Scheduler = Annotated[
 
 
 def load_config(path: str | None) -> "Config":
-    from tracksieve.store.config import Config
+    from tracksieve.config import Config
 
     return Config() if path is None else Config.load(path)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from tracksieve.cli.output import amount, clock, warn
 
 if TYPE_CHECKING:
-    from tracksieve.stages.runner import OnProgress, Progress
+    from tracksieve.runtime.runner import OnProgress, Progress
 
 LINE_SECONDS = 10
 

@@ -8,14 +8,14 @@ from tracksieve.comparison.result import Comparison
 from tracksieve.comparison.saved import Fingerprint, Url, resolve
 from tracksieve.comparison.sources import Source
 from tracksieve.comparison.tunes import MIN_NOTES, TuneAlignment, compare_tunes
+from tracksieve.config import Config
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.fingerprint import melody
 from tracksieve.fingerprint.melody import Melody
 from tracksieve.fingerprint.method import Method, Reference
 from tracksieve.fingerprint.packing import KIND_MASK
 from tracksieve.fingerprint.registry import get_method
-from tracksieve.store.config import Config
-from tracksieve.store.storage import Location
+from tracksieve.storage.location import Location
 
 PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 

@@ -2,7 +2,7 @@
 
 from tracksieve.comparison.saved import Fingerprint, Url, resolve
 from tracksieve.comparison.sources import check_filter, check_output, choose_method, open_source
-from tracksieve.store.config import Config
+from tracksieve.config import Config
 
 
 def fingerprint_file(

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query, Reference
 from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK, PLANES
-from tracksieve.matching.lines import Line
-from tracksieve.matching.places import best_owners
-from tracksieve.matching.search import Search
+from tracksieve.matching.align.lines import Line
+from tracksieve.matching.align.places import best_owners
+from tracksieve.matching.search.settings import Search
 
 Words = NDArray[np.uint32]
 

@@ -10,11 +10,11 @@ from tracksieve.comparison.result import Comparison, Span, Stretch
 from tracksieve.comparison.timeline import Blur, Passage
 from tracksieve.fingerprint.method import Method, Query, Reference
 from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK
-from tracksieve.matching.candidates import choose
-from tracksieve.matching.lines import Line
-from tracksieve.matching.postings import make_postings
-from tracksieve.matching.search import Search, plan_search
-from tracksieve.matching.seeds import build_index, find_seeds
+from tracksieve.matching.align.lines import Line
+from tracksieve.matching.search.candidates import choose
+from tracksieve.matching.search.postings import make_postings
+from tracksieve.matching.search.seeds import build_index, find_seeds
+from tracksieve.matching.search.settings import Search, plan_search
 from tracksieve.matching.verify import find_plays
 
 EFFORT = "thorough"  # against one recording it costs little

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tracksieve.config import Config
 from tracksieve.errors import UsageError
 from tracksieve.fingerprint import chromaprint, chromaprint_text, melody
 from tracksieve.fingerprint.melody import Melody
 from tracksieve.fingerprint.method import Reference
 from tracksieve.fingerprint.registry import METHOD_NAMES, get_method
-from tracksieve.store import documents
-from tracksieve.store.config import Config
+from tracksieve.storage import documents
 
 Url = str | os.PathLike[str]
 

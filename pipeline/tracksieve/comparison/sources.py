@@ -13,11 +13,11 @@ from tracksieve.audio.listen import listen
 from tracksieve.audio.status import Status
 from tracksieve.comparison import parsing, saved
 from tracksieve.comparison.saved import Fingerprint, Url
+from tracksieve.config import Config
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.fingerprint import melody
 from tracksieve.fingerprint.method import Samples
 from tracksieve.fingerprint.registry import DEFAULT_METHOD, get_method
-from tracksieve.store.config import Config
 
 T = TypeVar("T")
 _log = logging.getLogger(__name__)

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from tracksieve.api.ingest import ingest
+from tracksieve.api.scan import scan
 from tracksieve.demo import material
 from tracksieve.errors import UsageError
 from tracksieve.report.reader import open_report
-from tracksieve.stages.cluster import start_local
-from tracksieve.stages.ingest import ingest
-from tracksieve.stages.ingest_job import IngestSummary
-from tracksieve.stages.reporting import ScanSummary
-from tracksieve.stages.runner import OnProgress
-from tracksieve.stages.scan import scan
-from tracksieve.store import urls
+from tracksieve.runtime.cluster import start_local
+from tracksieve.runtime.runner import OnProgress
+from tracksieve.stages.ingest.job import IngestSummary
+from tracksieve.stages.scan.job import ScanSummary
+from tracksieve.storage import urls
 
 log = logging.getLogger("tracksieve")
 

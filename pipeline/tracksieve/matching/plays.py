@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tracksieve.matching import tracing
-from tracksieve.matching.aligned import Aligned
-from tracksieve.matching.lines import Line
-from tracksieve.matching.scoring import Verdict
-from tracksieve.matching.search import Search
-from tracksieve.matching.tracing import Pair
+from tracksieve.matching.align import tracing
+from tracksieve.matching.align.aligned import Aligned
+from tracksieve.matching.align.lines import Line
+from tracksieve.matching.align.tracing import Pair
+from tracksieve.matching.score.thresholds import Verdict
+from tracksieve.matching.search.settings import Search
 
 FILE_EDGE_SECONDS = 0.25  # a play this close to the first or last frame reaches the file's edge
 SAME_PITCH = 0.007  # the pitch estimate cannot tell factors closer than this

@@ -7,17 +7,17 @@ from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query, Reference
 from tracksieve.fingerprint.packing import DISTINCTIVE
-from tracksieve.matching.aligned import align
-from tracksieve.matching.coincidence import doubt_among_near_misses
-from tracksieve.matching.edges import trim
-from tracksieve.matching.lines import Line, follow, make_pair, prefer_original_tempo, trace
-from tracksieve.matching.places import chain, share_out
+from tracksieve.matching.align.aligned import align
+from tracksieve.matching.align.edges import trim
+from tracksieve.matching.align.lines import Line, follow, make_pair, prefer_original_tempo, trace
+from tracksieve.matching.align.places import chain, share_out
+from tracksieve.matching.align.repeats import join_repeats
+from tracksieve.matching.align.tracing import Pair
 from tracksieve.matching.plays import Play, make_play
-from tracksieve.matching.repeats import join_repeats
-from tracksieve.matching.scoring import judge
-from tracksieve.matching.search import Search
-from tracksieve.matching.seeds import Seeds
-from tracksieve.matching.tracing import Pair
+from tracksieve.matching.score.coincidence import doubt_among_near_misses
+from tracksieve.matching.score.thresholds import judge
+from tracksieve.matching.search.seeds import Seeds
+from tracksieve.matching.search.settings import Search
 
 __all__ = ["Play", "find_plays"]
 

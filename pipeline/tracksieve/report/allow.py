@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tracksieve.errors import UsageError
-from tracksieve.store import urls
-from tracksieve.store.storage import Location
+from tracksieve.storage import urls
+from tracksieve.storage.location import Location
 
 # A URL may hold a "#", but not one with a space on either side.
 _COMMENT = re.compile(r"^\s*#.*|\s#(\s.*)?$")

@@ -16,11 +16,13 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
+from tracksieve.catalogue.schemas import TRACKS
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.report import parts
 from tracksieve.report.allow import AllowList
-from tracksieve.store import reports, schemas
-from tracksieve.store.storage import Location
+from tracksieve.stages.scan import reports
+from tracksieve.stages.scan.schemas import EVIDENCE, FILES, MATCHES
+from tracksieve.storage.location import Location
 
 # Each is defined by views/NAME.sql, and may use those before it.
 VIEWS = (
@@ -36,10 +38,10 @@ VIEWS = (
     "library",
 )
 _STORED = {
-    "files": schemas.FILES,
-    "tracks": schemas.TRACKS,
-    "matches": schemas.MATCHES,
-    "evidence": schemas.EVIDENCE,
+    "files": FILES,
+    "tracks": TRACKS,
+    "matches": MATCHES,
+    "evidence": EVIDENCE,
 }
 # Few enough that a batch of evidence, turned into Python objects, is still small.
 _BATCH_ROWS = 4096

@@ -10,12 +10,12 @@ import soundfile
 
 from tracksieve.audio.archives.walk import walk
 from tracksieve.audio.listen import read_samples
+from tracksieve.config import Config
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.fingerprint.method import Samples
 from tracksieve.report.database import Database
 from tracksieve.report.in_step import MARGIN_SECONDS, side_by_side
-from tracksieve.store.config import Config
-from tracksieve.store.faults import StorageError
+from tracksieve.storage.faults import StorageError
 
 RATE = 44100
 # Longer than nearly every song, and it bounds the memory that a play of hours would take.

@@ -11,7 +11,7 @@ import numpy as np
 
 from tracksieve.errors import UsageError
 from tracksieve.report.database import Database, read_resource
-from tracksieve.store.schemas import FILES
+from tracksieve.stages.scan.schemas import FILES
 
 Row = dict[str, Any]
 

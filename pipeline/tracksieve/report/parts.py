@@ -8,8 +8,8 @@ import shutil
 from pathlib import Path
 
 from tracksieve.errors import TracksieveError
-from tracksieve.store.ahead import ahead
-from tracksieve.store.storage import Location
+from tracksieve.storage.location import Location
+from tracksieve.storage.prefetch import prefetch
 
 
 def gather(table: Location, folder: Path) -> int:
@@ -31,7 +31,7 @@ def gather(table: Location, folder: Path) -> int:
             shutil.copyfileobj(remote, copy)
 
     try:
-        list(map(bring, sizes) if table.is_local else ahead(bring, sizes))
+        list(map(bring, sizes) if table.is_local else prefetch(bring, sizes))
     except FileNotFoundError as error:
         raise TracksieveError(
             f"{error.filename} vanished while it was read; wait until its scan has finished"

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pyarrow as pa
 
+from tracksieve.config import Config
 from tracksieve.errors import UsageError
 from tracksieve.report import formats, html
 from tracksieve.report.allow import AllowList, read_allow_list
 from tracksieve.report.database import Database
 from tracksieve.report.page_data import PageSummary
 from tracksieve.report.saving import saving
-from tracksieve.store.config import Config
 
 if TYPE_CHECKING:
     from tracksieve.report.excerpt import Excerpt

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from tracksieve.errors import TracksieveError, UsageError
-from tracksieve.store.storage import Location
+from tracksieve.storage.location import Location
 
 
 @contextmanager

@@ -1,1 +1,1 @@
-"""Plain task functions, the job graphs, and the one file that knows Dask."""
+"""The jobs: a folder for each, with its driver in job.py and a file for each task."""

@@ -10,9 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from tracksieve.store import columns, listing, parquet
-from tracksieve.store.documents import Document
-from tracksieve.store.storage import Location
+from tracksieve.inputs import listing
+from tracksieve.storage import columns, parquet
+from tracksieve.storage.documents import Document
+from tracksieve.storage.location import Location
 
 T = TypeVar("T")
 

@@ -16,15 +16,15 @@ import pyarrow as pa
 
 from tests.benchmarks.scaling import distractors
 from tracksieve.audio.limits import Limits
+from tracksieve.catalogue import commits, frames, ledger
+from tracksieve.config import Config
 from tracksieve.fingerprint.philips import METHOD
-from tracksieve.stages import changes
-from tracksieve.stages.extract import Extraction
-from tracksieve.stages.new_segment import index_new, read_heard
-from tracksieve.stages.parts import Destination, PartWriter, parts_of
-from tracksieve.stages.runner import Runner, Task
-from tracksieve.store import catalogue, frames, ledger
-from tracksieve.store.config import Config
-from tracksieve.store.schemas import INPUTS
+from tracksieve.inputs.schemas import INPUTS
+from tracksieve.runtime.runner import Runner, Task
+from tracksieve.stages.extract.batch import Extraction
+from tracksieve.stages.extract.parts import Destination, PartWriter, parts_of
+from tracksieve.stages.ingest import changes
+from tracksieve.stages.ingest.new_segment import index_new, read_heard
 
 # As many as a real batch holds of files at 200 kbit/s.
 TRACKS_PER_BATCH = 40
@@ -41,16 +41,16 @@ def ingest_distractors(runner: Runner, folder: Path, seconds: float) -> None:
     parts = list(parts_of(runner.stage("extract", root / to.work / "extract", tasks)))
 
     def tracks_of(heard: pa.Table) -> pa.Table:
-        before, gone = catalogue.read_state(root, None).tracks, pa.chunked_array([], pa.string())
+        before, gone = commits.read_state(root, None).tracks, pa.chunked_array([], pa.string())
         return changes.apply(before, heard, INPUTS.empty_table(), gone)
 
     heard, job = read_heard(root, parts), Extraction(to, METHOD.name, False, Limits(), False)
     heard, segment = index_new(runner, job, parts, heard, tracks_of(heard))
     with runner.timed("commit"):
-        state = catalogue.State(tracks_of(heard), [segment])
-        catalogue.commit(root, "ingest", METHOD, lambda _: state)
+        state = commits.State(tracks_of(heard), [segment])
+        commits.commit(root, "ingest", METHOD, lambda _: state)
         ledger.append(root, heard)
-        catalogue.clear_work(root, to.work)
+        commits.clear_work(root, to.work)
 
 
 def write_batch(to: Destination, donors: Path, numbers: range) -> dict:

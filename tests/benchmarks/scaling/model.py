@@ -7,10 +7,13 @@ from scipy.stats import poisson
 
 from tests.benchmarks import timed
 from tests.benchmarks.scaling.sizes import SECONDS, STAGES, core_ms
+from tracksieve.catalogue import index, slices
 from tracksieve.fingerprint.philips import METHOD
-from tracksieve.matching.search import plan_search
-from tracksieve.stages import grid, indexing, plan
-from tracksieve.store import index, parquet, slices
+from tracksieve.matching.search.settings import plan_search
+from tracksieve.stages import plan
+from tracksieve.stages.ingest import indexing
+from tracksieve.stages.scan import grid
+from tracksieve.storage import parquet
 
 MONTH_SECONDS = CATALOGUE_SECONDS = 10**9
 NIGHTS = 30

@@ -9,8 +9,8 @@ import pyarrow.dataset as ds
 from tests.benchmarks import score, timed
 from tests.benchmarks.scaling import long_file, skew, units
 from tests.benchmarks.timed import TRACKSIEVE, mebibytes, print_table
-from tracksieve.store import catalogue as store
-from tracksieve.store.storage import Storage
+from tracksieve.catalogue import commits
+from tracksieve.storage.location import Storage
 
 SECONDS = (10**5, 10**6, 10**7)
 STAGES = ("extract", "seeds", "verify")
@@ -19,7 +19,7 @@ STAGES = ("extract", "seeds", "verify")
 def measure(music: Path, real: Path, scratch: Path) -> dict:
     truth = score.read_truth(music / "truth.csv")
     stranger = music / "crawl" / next(play["query"] for play in truth if not play["reference"])
-    real_seconds = store.open_snapshot(Storage().at(real)).seconds
+    real_seconds = commits.open_snapshot(Storage().at(real)).seconds
     sizes, catalogue = [], scratch / "catalogue"
     for seconds in SECONDS:
         shutil.rmtree(catalogue, ignore_errors=True)

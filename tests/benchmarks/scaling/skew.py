@@ -6,11 +6,11 @@ import numpy as np
 
 from tests.benchmarks.scaling import distractors
 from tests.benchmarks.timed import print_table
+from tracksieve.catalogue import commits, frames
+from tracksieve.catalogue.recordings import Recordings
 from tracksieve.fingerprint.philips import METHOD
-from tracksieve.matching.postings import make_postings
-from tracksieve.store import catalogue, frames
-from tracksieve.store.recordings import Recordings
-from tracksieve.store.storage import Storage
+from tracksieve.matching.search.postings import make_postings
+from tracksieve.storage.location import Storage
 
 KEY_BITS = (8, 16, 24, 32)
 SAMPLE_TRACKS = 400
@@ -18,7 +18,7 @@ SAMPLE_TRACKS = 400
 
 def measure(real: Path) -> dict[str, list[float]]:
     root, donors = Storage().at(real), distractors.donor_file()
-    stored = Recordings(root, catalogue.open_snapshot(root))
+    stored = Recordings(root, commits.open_snapshot(root))
     references = {
         "real tracks": (frames.to_reference(each) for _, each in stored.frames(stored.live())),
         "distractors": (distractors.distractor(donors, n) for n in range(SAMPLE_TRACKS)),

@@ -10,7 +10,7 @@ from pathlib import Path
 from fsspec import AbstractFileSystem
 from fsspec.implementations.local import LocalFileSystem
 
-from tracksieve.store import disk
+from tracksieve.storage import disk
 
 PAGE_FILES = 1000  # in one reply to a listing
 

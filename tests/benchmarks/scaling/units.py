@@ -10,15 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
+from tracksieve.catalogue import commits, index, slices
+from tracksieve.catalogue.recordings import Recordings
 from tracksieve.fingerprint.philips import METHOD
-from tracksieve.matching.search import plan_search
-from tracksieve.matching.seeds import build_index, find_seeds
-from tracksieve.stages import grid
-from tracksieve.stages.parts import parts_of
-from tracksieve.stages.runner import receipts
-from tracksieve.store import catalogue, index, slices
-from tracksieve.store.recordings import Recordings
-from tracksieve.store.storage import Storage
+from tracksieve.matching.search.seeds import build_index, find_seeds
+from tracksieve.matching.search.settings import plan_search
+from tracksieve.runtime.runner import receipts
+from tracksieve.stages.extract.parts import parts_of
+from tracksieve.stages.scan import grid
+from tracksieve.storage.location import Storage
 
 SECONDS = (10**5, 10**6, 10**7, 10**9)
 SLICE_POSTINGS = grid.slice_postings(2 << 30)
@@ -30,7 +30,7 @@ FETCHED = 500
 def measure(folder: Path, report_folder: Path) -> dict:
     """Times are in seconds of one core."""
     root, report = Storage().at(folder), Storage().at(report_folder)
-    snapshot = catalogue.open_snapshot(root)
+    snapshot = commits.open_snapshot(root)
     recordings = Recordings(root, snapshot)
     parts = list(parts_of(receipts(report / "work/extract").values()))
     crawled = sum(part.seconds for part in parts)

@@ -1,0 +1,1 @@
+"""A catalogue's folder: snapshots, tracks, fingerprints, index and ledger."""

@@ -1,0 +1,132 @@
+"""One snapshot's recordings, by number.
+
+A recording is the fingerprint of one distinct file content. Its number is its first row in the
+tracks table. That table is sorted by content hash, so the numbers, and with them a scan's result,
+do not depend on how the catalogue is split into segments.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from tracksieve.catalogue import commits, frames, index
+from tracksieve.catalogue.frames import Frames
+from tracksieve.catalogue.schemas import CATALOGUE_TRACKS
+from tracksieve.catalogue.snapshot import FramesFile, Snapshot
+from tracksieve.storage.location import Location
+from tracksieve.storage.parquet import GAP_BYTES, RowGroups, StoredFile
+from tracksieve.storage.prefetch import HELD_BYTES, prefetch
+
+# Frames in memory against their size in a file.
+_EXPANSION = 3
+# Row groups of the tracks table that are held at once: about 10 MB.
+_TRACK_GROUPS = 8
+
+
+class Recordings:
+    def __init__(self, root: Location, snapshot: Snapshot) -> None:
+        self._root, self._segments = root, snapshot.segments
+        self._tracks = RowGroups(root, snapshot.tracks_file)
+        places = self._tracks.read(range(len(self._tracks)), ["segment", "recording"])
+        ids = pa.array([segment.id for segment in self._segments], pa.string())
+        self._files = [file for segment in self._segments for file in segment.fingerprints]
+        self._file_starts = np.cumsum([0, *(file.recordings for file in self._files)])
+        self._segment_starts = np.cumsum([0, *(s.recordings for s in self._segments)])
+        # Each row's place among all the stored recordings, dead ones included.
+        self._places = self._segment_starts[np.asarray(pc.index_in(places["segment"], ids))]
+        self._places += np.asarray(places["recording"])
+        self._firsts = np.flatnonzero(np.diff(self._places, prepend=-1))
+
+    def index_sources(self) -> list[index.Source]:
+        numbers = np.full(self._segment_starts[-1], index.DEAD, np.uint32)
+        numbers[self._places[self._firsts]] = self._firsts
+        numberings = np.split(numbers, self._segment_starts[1:])
+        return [
+            index.Source(file, numbering)
+            for segment, numbering in zip(self._segments, numberings, strict=False)
+            for file in segment.index
+        ]
+
+    def live(self) -> NDArray[np.int64]:
+        """Every recording's number, in the order in which they are stored."""
+        return self._firsts[np.argsort(self._places[self._firsts])]
+
+    def frames(self, numbers: Iterable[int]) -> Iterator[tuple[int, Frames]]:
+        """These recordings, in any order, with a few requests for each file that holds some."""
+        by_file: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        for number in numbers:
+            file = int(self._file_starts.searchsorted(self._places[number], "right")) - 1
+            by_file[file].append((int(self._places[number] - self._file_starts[file]), number))
+        wanted = [(self._files[file], sorted(by_file[file])) for file in sorted(by_file)]
+        found = read_frames(self._root, [(file, [n for n, _ in pairs]) for file, pairs in wanted])
+        yield from zip((number for _, pairs in wanted for _, number in pairs), found, strict=True)
+
+    def tracks(self, numbers: Iterable[int]) -> dict[int, list[dict[str, Any]]]:
+        """Each recording's rows of the tracks table, with their position as `row`."""
+        edges = np.append(self._firsts, len(self._places))
+        rows = {n: range(n, edges[edges.searchsorted(n, "right")]) for n in set(numbers)}
+        if not rows:
+            return {}
+        wanted = sorted(row for span in rows.values() for row in span)
+        found = dict(zip(wanted, self.rows(wanted).to_pylist(), strict=True))
+        return {n: [found[row] | {"row": row} for row in span] for n, span in rows.items()}
+
+    def rows(self, wanted: Sequence[int]) -> pa.Table:
+        """These rows of the tracks table, given in order, without holding the rest."""
+        starts = np.cumsum([0, *map(self._tracks.rows, range(len(self._tracks)))])
+        groups = np.unique(starts.searchsorted(wanted, "right") - 1).tolist()
+
+        def read(first: int) -> pa.Table:
+            some = groups[first : first + _TRACK_GROUPS]
+            held = np.concatenate([np.arange(starts[group], starts[group + 1]) for group in some])
+            return self._tracks.read(some).filter(np.isin(held, wanted)).replace_schema_metadata()
+
+        pieces = prefetch(read, range(0, len(groups), _TRACK_GROUPS), lambda _: HELD_BYTES // 4)
+        return pa.concat_tables([CATALOGUE_TRACKS.empty_table(), *pieces])
+
+
+@dataclass(frozen=True)
+class Pin:
+    """Names a snapshot to a task. The snapshot itself lists every file, and may be large."""
+
+    root: Location
+    number: int
+    tracks_file: StoredFile
+
+    def open(self) -> Recordings:
+        """A process keeps the last that it opened, since a job's tasks all want the same."""
+        for pin, recordings in _last_opened:
+            if pin == self:
+                return recordings
+        snapshot = commits.read_snapshot(self.root, self.number)
+        if snapshot.tracks_file != self.tracks_file:  # the catalogue has been made anew
+            raise FileNotFoundError(2, "No such file", (self.root / self.tracks_file.path).url)
+        recordings = Recordings(self.root, snapshot)
+        _last_opened[:] = [(self, recordings)]
+        return recordings
+
+
+_last_opened: list[tuple[Pin, Recordings]] = []
+
+
+def read_frames(
+    root: Location, wanted: Iterable[tuple[FramesFile, Sequence[int]]]
+) -> Iterator[Frames]:
+    """The recordings with these numbers in each file, in order."""
+
+    def read(item: tuple[FramesFile, Sequence[int]]) -> list[Frames]:
+        file, numbers = item
+        return frames.read(RowGroups(root, file, file.size <= len(numbers) * GAP_BYTES), numbers)
+
+    def held_bytes(item: tuple[FramesFile, Sequence[int]]) -> int:
+        file, numbers = item
+        return file.size + _EXPANSION * file.size * len(numbers) // file.recordings
+
+    for recordings in prefetch(read, wanted, held_bytes):
+        yield from recordings

@@ -1,0 +1,98 @@
+"""The settings of `--config FILE.toml`."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from tracksieve.audio.limits import Limits
+from tracksieve.errors import UsageError
+from tracksieve.storage import urls
+from tracksieve.storage.location import Storage
+
+_JOB_TABLES = ("cluster", "ingest", "maintain", "scan")
+_TLS_KEYS = ("ca_file", "cert", "key")
+
+
+@dataclass(frozen=True)
+class Config:
+    """Storage options, input limits, and the TLS files for a scheduler.
+
+    `jobs` holds the tables that only the scripts in jobs/ read.
+    """
+
+    storage: Storage = field(default_factory=Storage)
+    limits: Limits = field(default_factory=Limits)
+    tls: Mapping[str, str] = field(default_factory=dict)
+    jobs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Config":
+        """Read a TOML file. A setting that is misspelt or of the wrong kind is refused."""
+        file = Storage().at(path)
+        try:
+            tables = tomllib.loads(_text(file.read_bytes()))
+            _check_keys("the file", tables, ("storage", "limits", "tls", *_JOB_TABLES))
+            for name, table in tables.items():
+                if not isinstance(table, dict):
+                    raise ValueError(f"{name} must be a table, written [{name}]")
+            return cls(
+                _storage(tables.get("storage", {})),
+                _limits(tables.get("limits", {})),
+                _tls(tables.get("tls", {})),
+                {name: tables.get(name, {}) for name in _JOB_TABLES},
+            )
+        except FileNotFoundError:
+            raise UsageError(f"the config file {file} does not exist") from None
+        except ValueError as error:
+            raise UsageError(
+                f"cannot use the config file {file}: {urls.scrub(str(error))}"
+            ) from None
+
+
+def _text(data: bytes) -> str:
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+    if "\0" in text:
+        raise ValueError("it is not UTF-8; save the file as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _check_keys(where: str, table: Mapping[str, Any], known: tuple[str, ...]) -> None:
+    for key in table:
+        if key not in known:
+            raise ValueError(f"{where} has no setting {key!r}; use {', '.join(known)}")
+
+
+def _storage(table: Mapping[str, Any]) -> Storage:
+    for prefix, options in table.items():
+        if "://" not in prefix or not isinstance(options, dict):
+            raise ValueError(
+                f'storage options go under a URL prefix, as in [storage."s3://bucket"], '
+                f"not under {urls.scrub(prefix)!r}"
+            )
+    return Storage(table)
+
+
+def _tls(table: Mapping[str, Any]) -> Mapping[str, str]:
+    _check_keys("[tls]", table, _TLS_KEYS)
+    for name, value in table.items():
+        if not isinstance(value, str) or not value:
+            raise ValueError(f"tls.{name} must be the path of a file, in quotes")
+    return table
+
+
+def _limits(table: Mapping[str, Any]) -> Limits:
+    _check_keys("[limits]", table, tuple(limit.name for limit in fields(Limits)))
+    for name, value in table.items():
+        if isinstance(value, bool) or not isinstance(value, int | float) or not value >= 0:
+            raise ValueError(f"limits.{name} must be a plain number, zero or more, not {value!r}")
+    if table.get("stall_seconds") == 0:
+        raise ValueError("limits.stall_seconds must be above zero; write inf for no limit")
+    return Limits(**table)

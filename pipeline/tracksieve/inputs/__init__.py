@@ -1,0 +1,1 @@
+"""Listings and manifests to one Arrow table of a job's input files."""

@@ -1,0 +1,204 @@
+"""Turning sources and a manifest into a table of inputs."""
+
+import glob
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from fsspec.utils import glob_translate
+
+from tracksieve.errors import UsageError
+from tracksieve.inputs.schemas import INPUTS
+from tracksieve.storage import columns, entries, urls
+from tracksieve.storage.entries import Entry
+from tracksieve.storage.faults import CredentialsError, StorageError
+from tracksieve.storage.location import Location, Storage
+
+Locations = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What a job was asked to read."""
+
+    places: tuple[Location, ...]
+    manifest: Location | None = None
+    manifest_encoding: str | None = None
+
+    @classmethod
+    def of(
+        cls,
+        storage: Storage,
+        sources: Locations,
+        manifest: str | os.PathLike[str] | None,
+        manifest_encoding: str | None,
+    ) -> "Sources":
+        given = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
+        if not given and manifest is None:
+            raise UsageError("there is nothing to read; give a SOURCE or --manifest")
+        listed = None if manifest is None else storage.at(manifest)
+        return cls(tuple(map(storage.at, given)), listed, manifest_encoding)
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "sources": sorted({place.url for place in self.places}),
+            "manifest": self.manifest.url if self.manifest else None,
+        }
+
+    def cover(self, uris: pa.ChunkedArray) -> columns.Mask:
+        """Which of these files a listing of the places would give, if they still existed."""
+        covered = np.zeros(len(uris), bool)
+        for place in self.places:
+            covered |= is_within(uris, place.url)
+            if _is_glob(place) and not _exists(place):
+                root, pattern = _split_glob(place)
+                fits = _glob_test(root, pattern)
+                covered |= np.fromiter((bool(fits(uri.as_py())) for uri in uris), bool, len(uris))
+        return covered
+
+
+def list_place(place: Location, spare: Sequence[Location]) -> pa.Table:
+    """The files of one source, without those in the `spare` folders, such as the job's output."""
+    rows = (input_row(place.address_of(entry), entry) for entry in _expand(place))
+    found = columns.from_rows(rows, INPUTS)
+    for folder in spare:
+        found = found.filter(~is_within(found["uri"], folder.url))
+    if len(found):
+        return found
+    if place.is_local and os.path.isdir(place.path):
+        raise UsageError(f"the source {place} is empty; give a folder that holds files")
+    if _is_glob(place):
+        raise UsageError(f"the source {place} does not exist and matches no file; check it")
+    raise UsageError(f"the source {place} does not exist or is empty; check the path")
+
+
+def input_row(address: str, entry: Entry) -> dict[str, Any]:
+    uri = urls.public(address)
+    return {
+        "uri": uri,
+        "size": entry.size,
+        "modified": entry.modified_us,
+        "etag": entry.etag,
+        "problem": entry.problem and urls.printable(entry.problem),
+        "_address": None if uri == address else os.fsencode(address),
+    }
+
+
+def describe(file: Location, on_error: Callable[[StorageError], None] = lambda _: None) -> Entry:
+    """A file's entry, or the reason why there is none."""
+    try:
+        return file.stat()
+    except CredentialsError:
+        raise
+    except FileNotFoundError:
+        return Entry(file.address, problem="cannot read: no such file")
+    except StorageError as error:
+        on_error(error)
+        return Entry(file.address, problem=str(error))
+    except UsageError as error:
+        return Entry(file.address, problem=str(error))
+
+
+def addresses(inputs: pa.Table) -> list[str]:
+    pairs = zip(inputs["uri"].to_pylist(), inputs["_address"].to_pylist(), strict=True)
+    return [uri if address is None else os.fsdecode(address) for uri, address in pairs]
+
+
+def distinct(inputs: pa.Table) -> pa.Table:
+    """Each file once, in order of URI. Different files whose URIs read the same are numbered."""
+    if inputs["_address"].null_count == len(inputs):
+        return _sorted_once_each(inputs, inputs["uri"])
+    exact = pc.coalesce(inputs["_address"], inputs["uri"].cast(pa.binary()))
+    inputs = _sorted_once_each(inputs, exact)
+    repeat = np.arange(len(inputs)) - np.asarray(pc.index_in(inputs["uri"], inputs["uri"]))
+    numbered = pc.binary_join_element_wise(inputs["uri"], pa.array(repeat + 1).cast("string"), "#")
+    exact = pc.coalesce(inputs["_address"], inputs["uri"].cast(pa.binary()))
+    return columns.put(
+        inputs,
+        uri=pc.if_else(repeat > 0, numbered, inputs["uri"]),
+        _address=pc.if_else(repeat > 0, exact, inputs["_address"]),
+    )
+
+
+def is_within(uris: pa.ChunkedArray, url: str) -> columns.Mask:
+    below = pc.starts_with(uris, url.removesuffix("/") + "/")
+    return columns.mask(pc.or_(below, pc.equal(uris, url)))
+
+
+def _sorted_once_each(inputs: pa.Table, key: pa.ChunkedArray) -> pa.Table:
+    """The first row of each key, in order of URI, with a single copy of the table."""
+    order = np.asarray(pc.sort_indices(inputs["uri"]))
+    return inputs.take(order[columns.is_first(key)[order]])
+
+
+def _expand(place: Location) -> Iterable[Entry]:
+    if urls.is_web(place.address) or (place.is_local and not os.path.isdir(place.path)):
+        found = _file(place)
+    else:
+        try:
+            found = list(islice(place.impatient.walk(), 1))
+        except CredentialsError:
+            raise
+        except StorageError:  # we may be allowed to read a file, though not to list its folder
+            if describe(place.impatient).problem:
+                raise
+            found = []
+        if found:
+            return place.walk()
+        found = _file(place)
+    return found or (_glob(place) if _is_glob(place) and not os.path.isdir(place.path) else ())
+
+
+def _file(place: Location) -> list[Entry]:
+    try:
+        return [place.impatient.stat()]
+    except FileNotFoundError:
+        return []
+
+
+def _exists(place: Location) -> bool:
+    if place.is_local:
+        return os.path.lexists(place.path)
+    return place.exists() or any(True for _ in place.walk())
+
+
+def _is_glob(place: Location) -> bool:
+    return not urls.is_web(place.address) and glob.has_magic(place.url)
+
+
+def _split_glob(place: Location) -> tuple[Location, str]:
+    """The deepest folder that is to be taken literally, and the pattern below it."""
+    names = place.address.split("/")
+    depth = len(names) - 1
+    while depth > 1:
+        root = Location(place.storage, "/".join(names[:depth]))
+        if not _is_glob(root) or _exists(root):
+            return root, "/".join(names[depth:])
+        depth -= 1
+    return Location(place.storage, "/"), "/".join(names[1:])
+
+
+def _glob_test(root: Location, pattern: str) -> Any:
+    """Tests a URI. A pattern that fits a folder takes everything in it."""
+    below = glob_translate(pattern).removesuffix(r"\Z").removesuffix(r"\z")
+    return re.compile(re.escape(root.url.removesuffix("/") + "/") + below + r"(/|\Z)").match
+
+
+def _glob(place: Location) -> Iterator[Entry]:
+    root, pattern = _split_glob(place)
+    if not place.is_local:
+        fits = _glob_test(root, pattern)
+        found = ((root.address_of(entry), entry) for entry in root.walk())
+        return (entry._replace(path=url) for url, entry in found if fits(urls.public(url)))
+    names = glob.iglob(pattern, root_dir=root.path, recursive=True, include_hidden=True)
+    paths = (os.path.join(root.path, name).removesuffix("/") for name in names)
+    return chain.from_iterable(
+        entries.walk_disk(path) if os.path.isdir(path) else [entries.on_disk(path)]
+        for path in paths
+    )

@@ -1,0 +1,169 @@
+"""A job's inputs: its sources' files and its manifest's, each once, with size and date."""
+
+import os
+import posixpath
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tracksieve.errors import UsageError
+from tracksieve.inputs import listing
+from tracksieve.inputs.listing import Sources
+from tracksieve.inputs.manifest import read_manifest
+from tracksieve.inputs.schemas import INPUTS
+from tracksieve.storage import columns, urls
+from tracksieve.storage.entries import Entry
+from tracksieve.storage.faults import StorageError, is_outage
+from tracksieve.storage.location import Location
+from tracksieve.storage.prefetch import prefetch
+
+# A bucket's folder is listed, rather than asked about file by file, from this many wanted files,
+# and for no longer than it takes to see this many files for each wanted one.
+LIST_FROM_FILES = 16
+LISTED_PER_WANTED = 20
+# With no answer about this many files in a row, the store is down.
+OUTAGE_FILES = 16
+
+_FACTS = pa.schema(INPUTS.field(name) for name in ("size", "modified", "etag", "problem"))
+
+
+def list_inputs(
+    sources: Sources, spare: Sequence[Location], *, ingest: bool, reserved: Sequence[str] = ()
+) -> pa.Table:
+    """The columns of INPUTS, then the manifest's. `_row` is null unless the manifest has it."""
+    tables = [listing.list_place(place, [*spare]) for place in sources.places]
+    if sources.manifest:
+        own = sources.manifest.url
+        tables = [table.filter(pc.not_equal(table["uri"], own)) for table in tables]
+        tables.insert(
+            0, _from_manifest(sources.manifest, sources.manifest_encoding, ingest, reserved)
+        )
+    return listing.distinct(pa.concat_tables(tables, promote_options="default"))
+
+
+def passed_through(inputs: pa.Table) -> list[str]:
+    """The names of the manifest's own columns."""
+    return [name for name in inputs.column_names if name not in INPUTS.names]
+
+
+def _from_manifest(
+    file: Location, encoding: str | None, ingest: bool, reserved: Sequence[str]
+) -> pa.Table:
+    try:
+        manifest = read_manifest(
+            file.impatient.read_bytes(), file.url, encoding, ingest=ingest, reserved=reserved
+        )
+    except FileNotFoundError:
+        raise UsageError(f"the manifest {file} does not exist; check the path") from None
+    if not len(manifest):
+        raise UsageError(f"the manifest {file} lists no files")
+    rows = (listing.input_row(address, Entry(address)) for address in _resolve(file, manifest))
+    inputs = columns.put(_describe(file, columns.from_rows(rows, INPUTS)), _row=manifest["_row"])
+    for name in manifest.drop_columns(["uri", "_row"]).column_names:
+        # The columns that the stages add start with an underscore.
+        free = name
+        while free in inputs.column_names or free.startswith("_"):
+            free = f"manifest_{free}"
+        inputs = inputs.append_column(free, _scrubbed(manifest[name]))
+    if ingest:
+        _check_one_id_each(file, inputs)
+    return inputs
+
+
+def _resolve(file: Location, manifest: pa.Table) -> Iterator[str]:
+    """Each row's full address. Relative paths start from the manifest's folder."""
+    for batch in manifest.select(["uri"]).to_batches(columns.CHUNK_ROWS):
+        for uri in batch["uri"].to_pylist():
+            if not uri.startswith(("/", "~/")) and not urls.has_scheme(uri):
+                uri = _beside(file, uri)
+            yield file.storage.at(uri).address
+
+
+def _beside(file: Location, path: str) -> str:
+    if file.is_local:
+        folder = os.path.dirname(file.address)
+        literal = os.path.join(folder, path)
+        if "\\" not in path or os.path.lexists(urls.unescape(literal)) or os.path.lexists(literal):
+            return literal
+        return os.path.join(folder, path.replace("\\", "/"))  # saved on Windows
+    address = file.address.partition("?")[0] if urls.is_web(file.address) else file.address
+    scheme, _, rest = address.partition("://")
+    return f"{scheme}://{posixpath.normpath(posixpath.join(posixpath.dirname(rest), path))}"
+
+
+def _describe(manifest: Location, inputs: pa.Table) -> pa.Table:
+    """The inputs with their facts. The URIs, which are most of the table, are never copied."""
+    listed = _list_busy_folders(manifest, inputs)
+    places = pc.index_in(inputs["uri"], listed["uri"])
+    unknown = ~columns.present(places) | columns.present(inputs["_address"])
+    files = (
+        Location(manifest.storage, address).impatient
+        for batch in columns.put(inputs, unknown=unknown).to_batches(columns.CHUNK_ROWS)
+        for address in listing.addresses(batch.filter(batch["unknown"]))
+    )
+    on_disk = pc.all(pc.starts_with(inputs["uri"], "/")).as_py()
+    answers = _unless_down((map if on_disk else prefetch)(_ask, files), len(inputs))
+    known = listed.select(_FACTS.names).take(places.filter(~unknown))
+    both = pa.concat_tables([known, columns.from_rows(answers, _FACTS)])
+    facts = both.take(np.argsort(np.argsort(unknown, kind="stable")))
+    return columns.put(inputs, **{name: facts[name] for name in _FACTS.names})
+
+
+def _ask(file: Location) -> tuple[dict[str, Any], StorageError | None]:
+    """A file's row, and the error if its store is down. A dead web host is no outage."""
+    errors: list[StorageError] = []
+    row = listing.input_row(file.address, listing.describe(file, errors.append))
+    in_store = not file.is_local and not urls.is_web(file.address)
+    return row, next((error for error in errors if in_store and is_outage(error)), None)
+
+
+def _unless_down(
+    answers: Iterable[tuple[dict[str, Any], StorageError | None]], files: int
+) -> Iterator[dict[str, Any]]:
+    streak = 0
+    for row, outage in answers:
+        streak = streak + 1 if outage else 0
+        if outage and streak >= min(files, OUTAGE_FILES):
+            raise outage
+        yield row
+
+
+def _list_busy_folders(manifest: Location, inputs: pa.Table) -> pa.Table:
+    in_buckets = inputs["uri"].filter(pc.starts_with(inputs["uri"], "s3://"))
+    folders = columns.tally(pc.replace_substring_regex(in_buckets, "/[^/]*$", ""))
+
+    def list_folder(url: str) -> pa.Table:
+        folder = manifest.storage.at(url).impatient
+        with suppress(StorageError, UsageError):  # each file will then give its own answer
+            found = islice(folder.walk(), folders[url] * LISTED_PER_WANTED)
+            rows = (listing.input_row(folder.address_of(entry), entry) for entry in found)
+            return columns.from_rows(rows, INPUTS)
+        return INPUTS.empty_table()
+
+    busy = [url for url, files in folders.items() if files >= LIST_FROM_FILES]
+    return pa.concat_tables([INPUTS.empty_table(), *prefetch(list_folder, busy)])
+
+
+def _scrubbed(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
+        return column
+    clean = pc.replace_substring_regex(column, urls.USERINFO, r"\1")
+    clean = pc.replace_substring_regex(clean, urls.SECRET_PARAMETER, r"\1***")
+    return pc.if_else(pc.match_substring(column, "://"), clean, column)
+
+
+def _check_one_id_each(file: Location, inputs: pa.Table) -> None:
+    """Two spellings of one path show only once they are resolved."""
+    places = pc.index_in(inputs["uri"], inputs["uri"])
+    first = inputs.select(["track_id", "_row", "_address"]).take(places)
+    twice = columns.same(first["_address"], inputs["_address"])
+    for n in np.flatnonzero(twice & ~columns.same(first["track_id"], inputs["track_id"]))[:1]:
+        raise UsageError(
+            f"{file}, row {inputs['_row'][n]}: {inputs['uri'][n]} has another track_id in "
+            f"row {first['_row'][n]}; list each file once"
+        )

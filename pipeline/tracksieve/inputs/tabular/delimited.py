@@ -1,0 +1,74 @@
+"""CSV, with whatever delimiter and whatever lies above the header."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice, zip_longest
+
+import pyarrow as pa
+
+from tracksieve.inputs.tabular.rows import ROW, Row, collect, column_names, plain_name
+
+_ONE_COLUMN = "\x1f"  # a delimiter that no text holds, so that a lone path may hold commas
+_DELIMITERS = _ONE_COLUMN + ",;\t|"
+_TITLE_LINES = 100  # how far down the header may be
+
+
+def read(lines: Iterator[str], key: str) -> pa.Table:
+    """Text columns. The header is the first row that has the column `key`."""
+    head = list(islice(lines, _TITLE_LINES))
+    skipped, delimiter = _find_header(head, key)
+    cells = _cells(chain(head[skipped:], lines), delimiter, skipped + 1)
+    number, headers = next(cells)
+    names = column_names(headers, f"row {number}")
+    table = collect(_rows(cells, headers, names, delimiter))
+    if not len(table):
+        return table
+    named = dict(zip(names, headers, strict=True))
+    return table.select([ROW, *(n for n in names if named[n] or table[n].null_count < len(table))])
+
+
+def _rows(
+    rows: Iterator[tuple[int, list[str]]], headers: list[str], names: list[str], delimiter: str
+) -> Iterator[Row]:
+    for number, cells in rows:
+        if not any(cells) or cells == headers:  # the header comes again where files were joined
+            continue
+        if any(cells[len(names) :]):
+            raise ValueError(
+                f"row {number} has {len(cells)} values for {len(names)} columns; "
+                f"put double quotes around a value that holds {delimiter!r}"
+            )
+        yield number, {name: cell or None for name, cell in zip_longest(names, cells[: len(names)])}
+
+
+def _find_header(head: list[str], key: str) -> tuple[int, str]:
+    """How many lines come before the header, and its delimiter."""
+    for index, line in enumerate(head):
+        for delimiter in _DELIMITERS:
+            try:
+                _, cells = next(_cells([line], delimiter, 1))
+            except ValueError:
+                continue
+            if key in map(plain_name, cells):
+                return index, delimiter
+    for number, line in enumerate(head, 1):
+        if text := line.strip():
+            raise ValueError(f"it has no {key} column (row {number} is {text[:80]!r}); add one")
+    raise ValueError(f"it is empty; give it a {key} column and a row for each file")
+
+
+def _cells(lines: Iterable[str], delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:
+    """Rows of trimmed cells, numbered as a spreadsheet shows them."""
+    padding = re.compile(rf'(?<![^{re.escape(delimiter)}]) *("(?:[^"]|"")*+") *')
+    trimmed = (padding.sub(r"\1", line) if '" ' in line else line for line in lines)
+    reader = csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True)
+    number = first - 1
+    try:
+        for number, cells in enumerate(reader, first):
+            yield number, [cell.strip() for cell in cells]
+    except csv.Error as error:
+        raise ValueError(
+            f"row {number + 1} has a quote that is stray or never closed ({error}); "
+            'inside a quoted value, write a quote as ""'
+        ) from None

@@ -1,0 +1,1 @@
+"""Follows a seed to a line through both recordings, and sets its edges."""

@@ -1,0 +1,43 @@
+"""Set a play's edges. Growing is generous, so that faint plays stay whole; this takes it back."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracksieve.fingerprint.packing import SILENT
+from tracksieve.matching.align.agreement import weigh
+from tracksieve.matching.align.aligned import align
+from tracksieve.matching.align.lines import Line, trace
+from tracksieve.matching.align.tracing import Pair
+from tracksieve.matching.search.settings import Search
+
+FADE_SECONDS = 1.0
+TAIL_SECONDS = 10.0  # chance does not carry a play further than this
+TAIL_SCORE = 4.0  # a tail much fainter than its play must reach this by itself
+
+
+def trim(pair: Pair, line: Line, side: int, search: Search) -> Line:
+    """Move the start (side -1) or end (side 1) in, to the middle of its fade."""
+    fade = search.frames(FADE_SECONDS)
+    if line.end - line.start < 3 * fade:
+        return line
+    agreements, kinds = trace(pair, line)
+    agreements, heard = agreements[::-side], kinds[::-side] > SILENT  # from the edge inwards
+    cut = _faint(agreements, heard, min(search.frames(TAIL_SECONDS), len(heard) - 2 * fade), 0)
+    tail = _without(line, -side, len(heard) - cut + fade // 2)
+    if cut <= fade or weigh(align(pair, [tail]), search)[1] >= TAIL_SCORE:
+        cut = 0
+    edge = slice(cut, cut + 3 * fade)
+    return _without(line, side, cut + _faint(agreements[edge], heard[edge], fade, fade))
+
+
+def _faint(agreements: NDArray[np.float64], heard: NDArray[np.bool_], most: int, skip: int) -> int:
+    """How many leading frames, up to `most`, fall short of half the level of those past `skip`."""
+    level = agreements[skip:].sum() / max(heard[skip:].sum(), 1)
+    surplus = np.cumsum((agreements[:most] - level / 2) * heard[:most])
+    return int(np.argmin(surplus)) + 1 if surplus.min() < 0 else 0
+
+
+def _without(line: Line, side: int, frames: int) -> Line:
+    if side < 0:
+        return line.over(line.start + frames, line.end)
+    return line.over(line.start, line.end - frames)

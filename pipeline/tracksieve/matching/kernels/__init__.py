@@ -1,0 +1,1 @@
+"""What the compiled loops need from numba and LLVM."""

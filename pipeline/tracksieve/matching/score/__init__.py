@@ -1,0 +1,1 @@
+"""Decides whether an alignment is a play or chance."""

@@ -1,0 +1,1 @@
+"""Runs tasks on Dask, with receipts and progress. It knows nothing of audio."""

@@ -1,0 +1,1 @@
+"""The first stage of both jobs: input files to ledger rows and fingerprints."""

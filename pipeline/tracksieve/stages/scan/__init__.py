@@ -1,0 +1,1 @@
+"""The jobs that search a catalogue: scan, duplicates and identify."""

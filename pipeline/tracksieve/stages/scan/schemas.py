@@ -1,0 +1,43 @@
+"""The schemas of a report's tables. docs/formats.md explains the columns."""
+
+import pyarrow as pa
+
+from tracksieve.catalogue.schemas import LEDGER
+
+# Raised when an older release could misread what this one writes.
+REPORT_FORMAT = 1
+
+# A manifest's other columns follow those of FILES.
+FILES = LEDGER.append(pa.field("matched_seconds", pa.float64()))
+MATCHES = pa.schema(
+    [
+        ("match_id", pa.string()),
+        ("query_uri", pa.string()),
+        ("query_member", pa.string()),
+        ("track_id", pa.string()),
+        ("ref_uri", pa.string()),
+        ("query_start", pa.float64()),
+        ("query_end", pa.float64()),
+        ("ref_start", pa.float64()),
+        ("ref_end", pa.float64()),
+        ("tempo", pa.float64()),
+        ("pitch", pa.float64()),
+        ("method", pa.string()),
+        ("ber", pa.float64()),
+        ("score", pa.float64()),
+    ]
+)
+EVIDENCE = pa.schema(
+    [
+        ("match_id", pa.string()),
+        ("min_score", pa.float64()),
+        ("max_ber", pa.float64()),
+        ("ber_step", pa.float64()),
+        ("ber_along", pa.list_(pa.float32())),
+        ("words_start", pa.float64()),
+        ("words_step", pa.float64()),
+        ("words_per_frame", pa.int32()),
+        ("query_words", pa.list_(pa.uint32())),
+        ("ref_words", pa.list_(pa.uint32())),
+    ]
+)

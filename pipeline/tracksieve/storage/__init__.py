@@ -1,0 +1,1 @@
+"""Bytes on any storage: URLs, fsspec, retries, atomic writes and Parquet. It knows no table."""

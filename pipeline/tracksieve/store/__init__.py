@@ -1,1 +1,0 @@
-"""Catalogues and reports on any storage: all fsspec and Parquet."""

@@ -1,0 +1,157 @@
+import pickle
+import subprocess
+import sys
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from tests.matching.sieve import cut, mix, noise, piece
+from tracksieve.errors import UsageError
+from tracksieve.fingerprint.philips import METHOD
+from tracksieve.matching.kernels.simd import LANES
+from tracksieve.matching.search import seeds as seeding
+from tracksieve.matching.search.candidates import choose
+from tracksieve.matching.search.seeds import build_index, find_seeds, probe_ranges
+from tracksieve.matching.search.settings import EFFORTS, plan_search
+
+
+@pytest.fixture(scope="module")
+def query():
+    return METHOD.query([mix(cut(piece(2, 60), 20, 26), noise(6), 15)])
+
+
+def naive_seeds(postings, query, search):
+    """Every probe against every posting."""
+    hashes, contexts, tracks, frames = postings
+    stored = [hashes, (contexts >> 32).astype(np.uint32), contexts.astype(np.uint32)]
+    key = range(32 - search.key_bits, 32)
+    for number, hypothesis in enumerate(search.hypotheses):
+        columns = query[:, hypothesis.column : hypothesis.column + 3]
+        words, high, low = (columns >> hypothesis.shift).astype(np.uint32).T.tolist()
+        for frame in range(2, len(query) - 2):
+            level = {bit: 2 * (high[frame] >> bit & 1) + (low[frame] >> bit & 1) for bit in key}
+            weakest = sorted((bit for bit in key if level[bit] < 3), key=level.get)
+            fixed = sum(1 << bit for bit in set(key) - set(weakest[: search.flips[number]]))
+            errors, weight = 0, 96
+            for side, at in zip(stored, (frame, frame - 2, frame + 2), strict=True):
+                for counted in (0xFFFFFFFF, high[at]):
+                    errors = errors + np.bitwise_count((side ^ words[at]) & counted).astype(int)
+                weight += high[at].bit_count()
+            close = (
+                1000 * (weight - 2 * errors) >= round(1000 * search.seed_agreement[number]) * weight
+            )
+            for posting in np.flatnonzero(close & ((hashes ^ words[frame]) & fixed == 0)):
+                yield tracks[posting], frame, frames[posting], number
+
+
+@pytest.mark.parametrize("effort", ["exact", "normal"])
+def test_the_compiled_join_finds_what_trying_every_posting_does(sieve, query, effort):
+    search = sieve.plan(effort)
+    found = sorted(seed[:4] for seed in sieve.seeds(query, search).tolist())
+    assert found == sorted(naive_seeds(sieve.postings, query, search))
+    assert found
+
+
+@pytest.mark.parametrize("count", [1, LANES - 1, LANES, LANES + 1])
+def test_an_index_of_a_few_postings_is_searched_to_its_end(sieve, query, count):
+    search = sieve.plan()
+    hit = {(track, place) for track, _, place, _ in naive_seeds(sieve.postings, query, search)}
+    rows = [n for n, key in enumerate(zip(*sieve.postings[2:], strict=True)) if key in hit]
+    few = [column[rows[:count]] for column in sieve.postings]
+    found = find_seeds(build_index(*few, search), query, search)
+    assert sorted(seed[:4] for seed in found.tolist()) == sorted(naive_seeds(few, query, search))
+    assert len(set(found["ref_frame"])) == count
+
+
+def crowded(postings, copies):
+    """The postings as those of a track that loops, and of several masters."""
+    hashes, contexts, tracks, frames = (column.repeat(copies) for column in postings)
+    turn = np.arange(len(hashes), dtype=np.uint32) % copies
+    return [hashes, contexts, tracks + 10 * (turn % 2), frames + 6000 * turn]
+
+
+@pytest.mark.parametrize("copies", [1, 40, 300])
+def test_the_seeds_do_not_depend_on_the_slices(sieve, query, copies):
+    postings, search = crowded(sieve.postings, copies), sieve.plan()
+    whole = np.sort(find_seeds(build_index(*postings, search), query, search))
+    edges = np.searchsorted(postings[0], np.array([0, 0, 1, 700, 701, 2048, 3333, 4096]) << 20)
+    slices = [[column[start:end] for column in postings] for start, end in pairwise(edges)]
+    parts = [find_seeds(build_index(*each, search), query, search) for each in slices]
+    assert len(whole)
+    assert np.array_equal(np.sort(np.concatenate(parts)), whole)
+
+
+def test_a_track_that_loops_does_not_flood_the_seeds(sieve, query):
+    search = sieve.plan()
+    looped = find_seeds(build_index(*crowded(sieve.postings, 100), search), query, search)
+    assert len(looped) <= 2 * seeding.MOST_REPEATS * len(sieve.seeds(query, search))
+
+
+def test_an_over_full_key_still_gives_exact_hits_until_it_says_nothing(sieve):
+    exact = METHOD.as_query(sieve.references[0])
+    search = sieve.plan()
+    hashes, contexts, _, frames = sieve.postings
+    pick = np.flatnonzero((sieve.postings[2] == 0) & (frames % 4 == 0) & (frames > 8))[0]
+    for copies, expected in ((1000, 1000), (20000, 0)):
+        same = [column[pick].repeat(copies) for column in (hashes, contexts, frames)]
+        index = build_index(*same[:2], np.arange(copies, dtype=np.uint32), same[2], search)
+        assert len(np.unique(find_seeds(index, exact, search)["recording"])) == expected
+
+
+def test_the_probed_ranges_hold_every_posting_that_the_exact_pass_uses(sieve, query):
+    search = sieve.plan("exact")
+    low, high = probe_ranges(query, search)
+    hashes = sieve.postings[0][:, None]
+    inside = ((low <= hashes) & (hashes <= high)).any(axis=1)
+    index = build_index(*(column[inside] for column in sieve.postings), search)
+    assert 0 < inside.mean() < 0.05
+    assert np.array_equal(find_seeds(index, query, search), sieve.seeds(query, search))
+
+
+def test_the_choice_does_not_depend_on_the_order_of_the_seeds(sieve, query):
+    search = sieve.plan("thorough")
+    seeds = sieve.seeds(query, search)
+    chosen = choose(seeds, query, search)
+    assert np.array_equal(
+        choose(np.random.default_rng(0).permutation(seeds), query, search), chosen
+    )
+    assert chosen["recording"][chosen["support"].argmax()] == 2
+    assert (np.diff(chosen["recording"].astype(int)) >= 0).all()
+
+
+def test_doubtful_recordings_are_rationed_however_many_seeds_there_are(sieve):
+    query = METHOD.query([piece(50)])
+    search = replace(sieve.plan(), least_support=0, seed_agreement=(0.3,) * 25)
+    chosen = choose(sieve.seeds(query, search), query, search)
+    stretch = chosen["query_frame"] < search.frames(10)
+    assert len(np.unique(chosen["recording"][stretch])) == search.long_shots
+
+
+@pytest.mark.parametrize("effort", EFFORTS)
+def test_a_larger_catalogue_gets_narrower_probes_and_a_higher_threshold(effort):
+    plans = [plan_search(METHOD, effort, 10**power) for power in (0, 6, 8, 10)]
+    for small, large in pairwise(plans):
+        assert large.key_bits - max(large.flips) > small.key_bits - max(small.flips)
+        assert large.min_score > small.min_score
+        assert small.long_shots <= large.long_shots <= small.long_shots + 4
+    assert pickle.loads(pickle.dumps(plans[0])) == plans[0]
+
+
+@pytest.mark.parametrize(
+    ("effort", "min_score", "cause"),
+    [("best", None, "fast, normal, thorough"), ("fast", -1, "0 or more"), ("fast", np.nan, "nan")],
+)
+def test_wrong_settings_are_refused(effort, min_score, cause):
+    with pytest.raises(UsageError, match=cause):
+        plan_search(METHOD, effort, 1, min_score)
+
+
+def test_ingest_and_planning_do_not_import_numba():
+    code = (
+        "import sys, tracksieve.fingerprint.philips, tracksieve.matching.search.postings, "
+        "tracksieve.matching.search.settings; "
+        "sys.exit('numba' in sys.modules or 'scipy' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)

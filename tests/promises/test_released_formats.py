@@ -1,0 +1,77 @@
+"""What any release wrote must still open, whole. Never change a fixture to pass these."""
+
+import shutil
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+
+import tracksieve
+from tests.library import name, pairs, rows, write_clips, write_tracks
+from tracksieve.api import scan as scanning
+from tracksieve.catalogue.schemas import CATALOGUE_FORMAT
+from tracksieve.inputs.schemas import INPUTS
+from tracksieve.stages.scan.schemas import REPORT_FORMAT
+from tracksieve.storage import columns
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+FOUND = [("clip-1.flac", "track-1.flac"), ("clip-3.flac", "track-3.flac")]
+
+
+@pytest.fixture(params=range(1, max(CATALOGUE_FORMAT, REPORT_FORMAT) + 1))
+def stored(request, tmp_path):
+    return shutil.copytree(FIXTURES / f"format-{request.param}", tmp_path / "stored")
+
+
+def test_a_catalogue_opens_whole(stored):
+    catalogue = tracksieve.Catalogue(stored / "philips")
+    assert catalogue.verify().ok
+    assert [commit.tracks for commit in catalogue.info().history] == [2, 3, 2]
+    assert [name(uri) for uri in catalogue.files()["uri"].to_pylist()] == [r for _, r in FOUND]
+    first = catalogue.tracks(snapshot=1).to_pylist()[0]
+    assert (first["track_id"], first["title"], first["policy"]) == ("001", "One", "forbidden")
+
+
+def test_todays_audio_matches_it_at_the_same_places(stored, client, tmp_path):
+    crawl = write_clips(tmp_path / "crawl", 1, 2, 3)
+    tracksieve.scan(crawl, stored / "philips", tmp_path / "out", client=client)
+    assert pairs(tmp_path / "out") == FOUND
+    for now, then in zip(rows(tmp_path / "out"), rows(stored / "report"), strict=True):
+        assert now["track_id"] == then["track_id"]
+        assert now["ref_start"] == pytest.approx(then["ref_start"], abs=0.3)
+
+
+@pytest.mark.parametrize("method", ["chromaprint", "modulation", "modulation-fft"])
+def test_the_other_methods_catalogues_match_too(stored, tmp_path, method):
+    clip = write_tracks(tmp_path, 1) / "track-1.flac"
+    (play,) = tracksieve.Catalogue(stored / method).identify(clip).to_pylist()
+    assert (play["method"], name(play["ref_uri"])) == (method, "track-1.flac")
+
+
+def test_it_can_still_grow_and_be_compacted(stored, client, tmp_path):
+    catalogue = stored / "philips"
+    tracksieve.ingest(write_tracks(tmp_path / "more", 4), catalogue, client=client)
+    assert tracksieve.Catalogue(catalogue).compact(client=client).dropped_recordings == 1
+    crawl = write_clips(tmp_path / "crawl", 1, 2, 3, 4)
+    tracksieve.scan(crawl, catalogue, tmp_path / "out", client=client)
+    assert pairs(tmp_path / "out") == [*FOUND, ("clip-4.flac", "track-4.flac")]
+
+
+def test_a_report_opens_whole(stored, tmp_path):
+    with tracksieve.open_report(stored / "report") as report:
+        verdicts = report.sql("SELECT verdict FROM verdicts ORDER BY uri")["verdict"].to_pylist()
+        assert verdicts == ["forbidden", "no_match", "matched", "unchecked"]
+        assert len(report.sql("FROM matches JOIN evidence USING (match_id)")) == 2
+        assert report.write_html(tmp_path / "page.html").plays == 2
+
+
+def test_a_reports_fingerprints_can_be_reused_and_give_the_same_ids(
+    stored, client, tmp_path, monkeypatch
+):
+    # The fixture's bucket is gone, so its listing comes from the report.
+    listing = columns.conform(pq.read_table(stored / "report" / "files"), INPUTS)
+    monkeypatch.setattr(scanning, "list_inputs", lambda *_, **__: listing)
+    old, new = stored / "report", tmp_path / "new"
+    done = tracksieve.scan(tmp_path / "crawl", stored / "philips", new, reuse=old, client=client)
+    assert done.decoded == 0
+    assert [row["match_id"] for row in rows(new)] == [row["match_id"] for row in rows(old)]
