@@ -1,4 +1,4 @@
-"""The settings of `--config FILE.toml`."""
+"""`Config`: the settings that `--config FILE.toml` gives, read and checked."""
 
 import codecs
 import os
@@ -18,9 +18,13 @@ _TLS_KEYS = ("ca_file", "cert", "key")
 
 @dataclass(frozen=True)
 class Config:
-    """Storage options, input limits, and the TLS files for a scheduler.
+    """The settings that all jobs and commands share. `Config()` has the defaults.
 
-    `jobs` holds the tables that only the scripts in jobs/ read.
+    Args:
+        storage: The fsspec options for each URL prefix, as `load` reads them from `[storage]`.
+        limits: How much of one input a worker takes on.
+        tls: The paths `ca_file`, `cert` and `key`, for a `tls://` scheduler.
+        jobs: The tables that only the scripts in jobs/ read, by name. The scripts check them.
     """
 
     storage: Storage = field(default_factory=Storage)
@@ -30,7 +34,19 @@ class Config:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Config":
-        """Read a TOML file. A setting that is misspelt or of the wrong kind is refused."""
+        """Read the settings from a TOML file.
+
+        Args:
+            path: The file's path or URL. It may be in UTF-8, or in UTF-16 with a byte-order mark.
+
+        Returns:
+            The file's settings, with the defaults for those that it leaves out.
+
+        Raises:
+            UsageError: The file does not exist or is not TOML, or a setting is misspelt or of the
+                wrong kind.
+            TracksieveError: The file cannot be read.
+        """
         file = Storage().at(path)
         try:
             tables = tomllib.loads(_text(file.read_bytes()))
@@ -53,6 +69,7 @@ class Config:
 
 
 def _text(data: bytes) -> str:
+    """Decode the file's bytes, and turn every kind of line ending into a line feed."""
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = data.decode("utf-16" if wide else "utf-8-sig")

@@ -1,4 +1,4 @@
-"""`open_report`, and everything that can be asked of a report."""
+"""`open_report` and `Report`: queries, exports, the HTML page and excerpts of a report."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -23,9 +23,22 @@ Url = str | os.PathLike[str]
 def open_report(
     url: Url | Iterable[Url], *, allow: Url | None = None, config: Config | Url | None = None
 ) -> "Report":
-    """Open a finished report, local or remote, or several as one.
+    """Open a finished report, or several as one.
 
-    `allow` is an allow list, whose matches the views mark. `config` is a Config or its TOML file.
+    Args:
+        url: The report's path or URL, or a list of them. The `report` column of a view tells the
+            rows of several reports apart.
+        allow: The path or URL of an allow list. The views mark the matches that it covers as
+            `allowed`, and remove none.
+        config: A `Config`, or the path of its TOML file, for storage options and input limits.
+
+    Returns:
+        The open report. Use it in a `with` block, so that its temporary files are deleted.
+
+    Raises:
+        UsageError: A location holds no finished report, or the allow list or the config file cannot
+            be used.
+        TracksieveError: A report is damaged or cannot be read.
     """
     if not isinstance(config, Config):
         config = Config() if config is None else Config.load(config)
@@ -41,9 +54,10 @@ def _view(name: str, doc: str) -> property:
 
 
 class Report:
-    """What `open_report` returns. Each view is an attribute that reads it into an Arrow table.
+    """An open report, as `open_report` returns it.
 
-    Closing it, or leaving its `with` block, deletes its temporary files at once.
+    Each view is an attribute that reads the whole view into an Arrow table. Closing the report, or
+    leaving its `with` block, deletes its temporary files at once.
     """
 
     matches = _view("matches", "A row per play, with its track's title, owner and policy.")
@@ -71,6 +85,7 @@ class Report:
         self.close()
 
     def close(self) -> None:
+        """Delete the report's temporary files. No query can be run afterwards."""
         self._database.close()
 
     @property
@@ -79,13 +94,41 @@ class Report:
         return self._database.runs
 
     def sql(self, query: str, variables: Mapping[str, object] | None = None) -> pa.Table:
-        """Run DuckDB SQL over the views. The query reads a variable with getvariable('name')."""
+        """Run a query, and return its whole answer.
+
+        Args:
+            query: DuckDB SQL over the report's views, which docs/analysis.md describes.
+            variables: Values that the query reads with `getvariable('name')`.
+
+        Returns:
+            The answer, as an Arrow table.
+
+        Raises:
+            UsageError: The query is wrong, it does not read one of the variables, or the report has
+                been closed.
+            TracksieveError: The report is damaged, or memory and temporary space ran out.
+        """
         return self.stream(query, variables).read_all()
 
     def stream(
         self, query: str, variables: Mapping[str, object] | None = None
     ) -> pa.RecordBatchReader:
-        """Like `sql`, for an answer that may not fit in memory."""
+        """Run a query, and return its answer a batch at a time.
+
+        Use this instead of `sql` for an answer that may not fit in memory.
+
+        Args:
+            query: DuckDB SQL over the report's views, which docs/analysis.md describes.
+            variables: Values that the query reads with `getvariable('name')`.
+
+        Returns:
+            A reader of Arrow batches. The errors below may also come while it is being read.
+
+        Raises:
+            UsageError: The query is wrong, it does not read one of the variables, or the report has
+                been closed.
+            TracksieveError: The report is damaged, or memory and temporary space ran out.
+        """
         return self._database.stream(query, variables or {})
 
     def export(
@@ -96,7 +139,21 @@ class Report:
         *,
         format: str | None = None,
     ) -> int:
-        """Write the answer as csv, json or parquet (default: as `out` ends). Returns its rows."""
+        """Run a query, and write its answer to a file.
+
+        Args:
+            query: DuckDB SQL over the report's views, which docs/analysis.md describes.
+            out: The path or URL to write. A file there is replaced only once the answer is whole.
+            variables: Values that the query reads with `getvariable('name')`.
+            format: "csv", "json" or "parquet". The default is the one that `out` ends in.
+
+        Returns:
+            The number of rows written.
+
+        Raises:
+            UsageError: The format is unknown, `out` is a folder, or the query is wrong.
+            TracksieveError: The report is damaged, or `out` cannot be written.
+        """
         target = self._config.storage.at(out)
         write = formats.writer_for(target.url, format)
         answer = self.stream(query, variables)
@@ -104,9 +161,20 @@ class Report:
             return write(answer, file)
 
     def write_html(self, out: Url, *, first: Iterable[str] = ()) -> PageSummary:
-        """Write one self-contained page, and return how much of the report it holds.
+        """Write the report as one self-contained HTML page.
 
-        The match IDs in `first` lead the table and have their evidence, however large the report.
+        Args:
+            out: The path or URL to write.
+            first: The IDs of matches that lead the page's table and show their evidence, however
+                large the report is.
+
+        Returns:
+            How many plays the report has, how many the page shows, and how many of those have their
+            evidence.
+
+        Raises:
+            UsageError: Several reports are open, an ID in `first` is unknown, or `out` is a folder.
+            TracksieveError: The report is damaged, or `out` cannot be written.
         """
         with saving(self._config.storage.at(out)) as file:
             page, summary = html.render(
@@ -118,10 +186,25 @@ class Report:
     def write_excerpt(
         self, match_id: str, out: Url, *, seconds: float | None = None, force: bool = False
     ) -> "Excerpt":
-        """Write a match as a stereo WAV: the crawled audio left, the reference in step right.
+        """Write a match as a stereo WAV: the crawled audio left, and the reference right.
 
-        It lasts `seconds`, by default up to ten minutes. A file that has changed since it was
-        heard is an error, unless `force` is set.
+        Both files are decoded again, and the reference is brought to the copy's tempo and pitch, so
+        that a listener can tell whether they are the same recording.
+
+        Args:
+            match_id: The match, as the `matches` view names it.
+            out: The path or URL to write.
+            seconds: The longest that the excerpt may last, 1 or more. The default is ten minutes.
+            force: Use a file even if its SHA-256 is no longer the one in the report.
+
+        Returns:
+            The files on the `left` and `right`, the excerpt's `seconds`, the whole play's
+            `play_seconds`, and the files that have `changed`.
+
+        Raises:
+            UsageError: The report has no such match, `seconds` is below 1, or `out` is a folder.
+            TracksieveError: One of the two files is gone, has changed or does not decode, or `out`
+                cannot be written.
         """
         # Queries should not wait for the audio libraries to load.
         from tracksieve.report.excerpt import make_excerpt
