@@ -1,4 +1,4 @@
-"""What a file is, by its content. Names and declared types lie, so they play no part."""
+"""Tell a file's format from its content. Names and declared types often lie, so none is used."""
 
 import re
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ HEAD_BYTES = 4096
 
 
 class Kind(Enum):
+    """What can be done with a file of some format."""
+
     MEDIA = auto()
     ARCHIVE = auto()
     COMPRESSED = auto()
@@ -20,6 +22,8 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Format:
+    """A format's kind, and its name as a verdict's `detail` gives it."""
+
     kind: Kind
     name: str
 
@@ -85,11 +89,12 @@ ZIP_TAIL_BYTES = 66_000  # the end records, and the longest comment that may fol
 
 
 def by_signature(head: bytes) -> Format:
-    """The format that a file's first HEAD_BYTES announce."""
+    """Return the format that a file's first HEAD_BYTES announce, or UNKNOWN."""
     return next((found for found, pattern in _SIGNATURES if pattern.match(head)), UNKNOWN)
 
 
 def identify(window: Window) -> Format:
+    """Return a file's format: by its signature or, failing that, by clues further in."""
     head = window.at(0, HEAD_BYTES)
     if not head:
         return Format(Kind.NOT_AUDIO, "empty")

@@ -1,4 +1,4 @@
-"""Listen to an input: a verdict for it and for each member, and the samples of those with audio."""
+"""Decode an input: a verdict for it and for each member, and the samples of those with audio."""
 
 import io
 import os
@@ -27,7 +27,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Heard:
-    """What goes into the ledger about one input or archive member."""
+    """The verdict on one input or archive member, with the facts that the ledger keeps about it."""
 
     member: str | None
     status: Status
@@ -48,15 +48,25 @@ def listen(
     limits: Limits,
     min_seconds: float,
 ) -> Iterator[tuple[Heard, T | None]]:
-    """One item for a seekable file, or one for each member and then one for the archive.
+    """Decode an input, and yield a verdict for it and for each of its members.
 
-    `consume` gets mono samples at `rate` in chunks as they are decoded, and never less than
-    `min_seconds` of them. Its result comes back for audio that is `ok` or `partial`. No content
-    raises an exception.
+    Whatever the file holds, no exception is raised: a fault becomes the verdict.
+
+    Args:
+        file: The input, open and seekable.
+        rate: The sample rate to convert to, in Hz.
+        consume: Called once for each file or member with audio. It gets mono samples in chunks as
+            they are decoded, so that no long file is held in memory.
+        limits: How much of the input to take on.
+        min_seconds: Audio shorter than this is `too_short`, and is not passed to `consume`.
+
+    Yields:
+        A verdict, and the result of `consume` if the status is `ok` or `partial`. An archive's own
+        verdict comes after those of its members.
     """
     for item in walk(file, limits):
-        outcome, result = _hear(item, Request(rate, limits), consume, min_seconds)
-        heard = Heard(
+        outcome, result = _decode_item(item, Request(rate, limits), consume, min_seconds)
+        verdict = Heard(
             item.member,
             outcome.status,
             outcome.detail,
@@ -68,7 +78,7 @@ def listen(
             outcome.title,
             outcome.artist,
         )
-        yield heard, result if outcome.status in USABLE else None
+        yield verdict, result if outcome.status in USABLE else None
 
 
 def read_samples(
@@ -79,10 +89,22 @@ def read_samples(
     start: float = 0.0,
     seconds: float | None = None,
 ) -> Samples:
-    """Mono samples at `rate` from a file or one of its members, on the same clock as `listen`.
+    """Return the mono samples of a file or one of its members, on the same clock as `listen`.
 
-    Silence is returned as it is. For anything else that is not audio, the TracksieveError gives
-    the cause, and the caller adds the file's name.
+    Args:
+        file: The input, open and seekable.
+        rate: The sample rate to convert to, in Hz.
+        limits: How much of the input to take on.
+        member: The archive member to decode, or None for a plain file.
+        start: The time of the first sample, in seconds.
+        seconds: The most audio to return, or None for all the rest.
+
+    Returns:
+        The samples, even if they are silent.
+
+    Raises:
+        TracksieveError: There is no such audio. The message gives the cause, and the caller adds
+            the file's name.
     """
     first = max(0, round(start * rate))
     stop = None if seconds is None else start + seconds
@@ -100,16 +122,19 @@ def read_samples(
             if member is None and (item.archive or item.member is not None):
                 raise TracksieveError("it is an archive; unpack the member that you want")
             if item.member == member:
-                outcome, samples = _hear(item, Request(rate, limits, stop_seconds=stop), keep, 0)
+                outcome, samples = _decode_item(
+                    item, Request(rate, limits, stop_seconds=stop), keep, 0
+                )
                 if samples is None or outcome.status not in (*USABLE, Status.SILENT):
                     raise TracksieveError(f"{outcome.detail} ({outcome.status})")
                 return samples
     raise TracksieveError(f"it has no member {member!r}")
 
 
-def _hear(
+def _decode_item(
     item: Item, request: Request, consume: Callable[[Iterable[Samples]], T], min_seconds: float
 ) -> tuple[Outcome, T | None]:
+    """Decode an item's default audio stream, or the next one that is usable if that is not."""
     if item.content is None:
         return Outcome(item.status, item.detail), None
     outcome, result = _decode(item.content, request, consume, min_seconds)
@@ -150,7 +175,7 @@ def _decode(
 
 
 def _first(chunks: Iterator[Samples], count: float) -> list[Samples]:
-    """The chunks that make up the first `count` samples; none if there are not that many."""
+    """Return the chunks that hold the first `count` samples, or none if there are fewer."""
     head = []
     for chunk in chunks:
         head.append(chunk)
@@ -160,7 +185,7 @@ def _first(chunks: Iterator[Samples], count: float) -> list[Samples]:
 
 
 def _on_descriptor(file: BinaryIO) -> BinaryIO:
-    """The same bytes behind a new file descriptor, which is what a decoder process takes."""
+    """Return the same bytes behind a new file descriptor, which a decoder process needs."""
     if isinstance(getattr(file, "raw", file), io.FileIO):
         file.flush()
         return open(os.dup(file.fileno()), "rb", buffering=0)

@@ -35,7 +35,10 @@ _ENVIRONMENT = {
 
 
 class Decoder:
-    """One process. It ends when this object's end of its standard input closes, however so."""
+    """One decoder process.
+
+    It ends as soon as its standard input closes, so it cannot outlive a worker that is killed.
+    """
 
     def __init__(self) -> None:
         self._channel, theirs = socket.socketpair()
@@ -56,10 +59,11 @@ class Decoder:
 
     @property
     def is_free(self) -> bool:
+        """Whether the process is alive and has finished its last file."""
         return self.outcome is not None and self._process.poll() is None
 
     def decode(self, descriptor: int, request: Request) -> Iterator[Samples]:
-        """The samples of an open file. When they end, `outcome` says what they were worth."""
+        """Yield the samples of an open file. Once they end, `outcome` holds the verdict."""
         self.outcome = None
         try:
             if not self._has_started:
@@ -83,12 +87,13 @@ class Decoder:
             self._fail(self._cause_of_death())
 
     def close(self) -> None:
+        """End the process, and close the connections to it."""
         self._process.kill()
         self._process.wait()
         self.release()
 
     def release(self) -> None:
-        """Close this process's ends of the connections."""
+        """Close our ends of the connections, without waiting for the process."""
         for end in (self._channel, self._process.stdin, self._process.stderr):
             if end is not None:
                 end.close()
@@ -120,7 +125,7 @@ def warm() -> None:
 
 @contextmanager
 def borrowed() -> Iterator[Decoder]:
-    """A decoder for this caller alone. One that is left in the middle of a file is ended."""
+    """Lend the caller a decoder of its own. One that is left in the middle of a file is ended."""
     decoder = _take()
     try:
         yield decoder

@@ -21,7 +21,7 @@ USABLE = (Status.OK, Status.PARTIAL)
 
 
 class Refusal(Exception):
-    """Ends the work on one file with a verdict and its cause in words."""
+    """An exception that ends the work on one file, with its status and the cause in words."""
 
     def __init__(self, status: Status, detail: str) -> None:
         super().__init__(status, detail)

@@ -12,7 +12,10 @@ CHUNK_BYTES = 256 << 10
 
 
 class Window:
-    """`size` bytes from `start` of a source. It has no name, so no decoder can resolve paths."""
+    """A read-only file made of `size` bytes of a source, from `start`.
+
+    It has no name, so a decoder cannot resolve a path against it.
+    """
 
     def __init__(self, read_at: Callable[[int, int], bytes], start: int, size: int) -> None:
         self._read_at = read_at
@@ -22,6 +25,8 @@ class Window:
 
     @classmethod
     def of(cls, file: BinaryIO) -> "Window":
+        """Return a window on the whole of a seekable file."""
+
         def read_at(offset: int, count: int) -> bytes:
             file.seek(offset)
             return file.read(count)
@@ -31,10 +36,12 @@ class Window:
 
     @classmethod
     def of_bytes(cls, data: bytes) -> "Window":
+        """Return a window on bytes in memory."""
         return cls.of(io.BytesIO(data))
 
     @classmethod
     def joined(cls, parts: Sequence["Window"]) -> "Window":
+        """Return a window that reads the parts one after the other."""
         starts = list(accumulate((part.size for part in parts), initial=0))
 
         def read_at(offset: int, count: int) -> bytes:
@@ -47,27 +54,32 @@ class Window:
         return cls(read_at, 0, starts[-1])
 
     def cut(self, start: int = 0, end: int | None = None) -> "Window":
+        """Return a new window on the bytes from `start` up to `end`, with its own position."""
         start, end = max(0, start), self.size if end is None else min(end, self.size)
         return Window(self._read_at, self.start + start, max(0, end - start))
 
     def at(self, offset: int, count: int) -> bytes:
+        """Return up to `count` bytes from `offset`, without moving the position."""
         count = min(count, self.size - offset)
         return self._read_at(self.start + offset, count) if count > 0 and offset >= 0 else b""
 
     def tail(self, count: int) -> bytes:
+        """Return the last `count` bytes, or all if there are fewer."""
         return self.at(max(0, self.size - count), count)
 
     def chunks(self) -> Iterator[bytes]:
+        """Yield all the bytes, CHUNK_BYTES at a time."""
         return (self.at(offset, CHUNK_BYTES) for offset in range(0, self.size, CHUNK_BYTES))
 
     def find_all(self, needle: bytes, start: int = 0) -> Iterator[int]:
+        """Yield each offset from `start` at which the needle occurs."""
         for offset in range(start, self.size, CHUNK_BYTES):
             chunk, found = self.at(offset, CHUNK_BYTES + len(needle) - 1), -1
             while (found := chunk.find(needle, found + 1)) >= 0:
                 yield offset + found
 
     def skip_zeros(self, start: int = 0) -> int:
-        """The offset of the first byte from `start` that is not zero, or else `size`."""
+        """Return the offset of the first byte from `start` that is not zero, or else `size`."""
         while chunk := self.at(start, CHUNK_BYTES):
             if chunk != bytes(len(chunk)):
                 return start + len(chunk) - len(chunk.lstrip(b"\0"))
@@ -80,7 +92,11 @@ class Window:
         return data
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        """As a file's, but a seek before the start gives -1: C callers cannot take exceptions."""
+        """Move the position as a file does, and return it.
+
+        A seek before the start returns -1, because the C libraries that call this cannot take an
+        exception.
+        """
         position = offset + (0, self._position, self.size)[whence]
         if position < 0:
             return -1

@@ -21,6 +21,8 @@ _MAX_BYTES = 64 << 20  # far above any real message
 
 
 class Message(IntEnum):
+    """The kinds of message. ALIVE shows progress while there are no samples to send."""
+
     REQUEST = 1
     ALIVE = 2
     SAMPLES = 3
@@ -29,6 +31,8 @@ class Message(IntEnum):
 
 @dataclass(frozen=True)
 class Request:
+    """What a worker asks of the decoder: mono samples at `rate`, within the limits."""
+
     rate: float
     limits: Limits
     stream: int = 0  # which of the file's audio streams, the main one first
@@ -37,6 +41,8 @@ class Request:
 
 @dataclass(frozen=True)
 class Outcome:
+    """The decoder's verdict on one file, with its tags and its number of audio streams."""
+
     status: Status
     detail: str | None = None
     duration: float | None = None
@@ -47,11 +53,17 @@ class Outcome:
 
 
 def send(channel: socket.socket, message: Message, body: bytes = b"") -> None:
+    """Send one message: its kind, its length and its body."""
     channel.sendall(_HEADER.pack(message, len(body)) + body)
 
 
 def receive(channel: socket.socket) -> tuple[Message, bytearray]:
-    """The next message. EOFError if the other side has gone, ValueError if it is garbled."""
+    """Return the next message and its body.
+
+    Raises:
+        EOFError: The other side has gone.
+        ValueError: The message is garbled.
+    """
     message, size = _HEADER.unpack(_receive_exactly(channel, _HEADER.size))
     if size > _MAX_BYTES:
         raise ValueError(f"a message of {size} bytes")

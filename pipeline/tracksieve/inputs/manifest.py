@@ -1,4 +1,4 @@
-"""A manifest: the files of a job, and what is known about each."""
+"""Read a manifest, which lists the files of a job and what is known about each."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -31,11 +31,22 @@ def read_manifest(
     ingest: bool,
     reserved: Sequence[str] = (),
 ) -> pa.Table:
-    """`uri` as it is written and `_row`, one row for each file.
+    """Return a manifest's content as a table with one row for each file.
 
-    For an ingest, `track_id` and the metadata follow as text; for a scan, the manifest's other
-    columns, where a `reserved` name gets the prefix `manifest_`. What is wrong or ambiguous raises
-    a UsageError that names the row.
+    Args:
+        data: The bytes of the manifest: CSV, JSON or Parquet, gzipped or not.
+        name: What to call it in messages.
+        encoding: Its text encoding, or None to detect that.
+        ingest: Whether it lists tracks for an ingest, rather than files for a scan.
+        reserved: Column names that a scan's report uses itself. A column with such a name gets the
+            prefix `manifest_`.
+
+    Returns:
+        The `uri` as it is written, and the row number `_row`. For an ingest, `track_id` and the
+        labels follow as text. For a scan, the manifest's other columns follow.
+
+    Raises:
+        UsageError: Something is wrong or ambiguous. The message names the row.
     """
     try:
         table = read_table(data, name, encoding, key="uri", typed=not ingest)
@@ -65,6 +76,7 @@ def _without_blank_rows(table: pa.Table) -> pa.Table:
 
 
 def _tracks(table: pa.Table, name: str) -> pa.Table:
+    """Return an ingest's rows with their labels, after checking that no two rows disagree."""
     columns = {"uri": table["uri"], ROW: table[ROW]}
     for wanted in LABELS:
         spellings = [c for c in table.column_names if _letters(c) == _letters(wanted)]
@@ -102,6 +114,7 @@ def _tracks(table: pa.Table, name: str) -> pa.Table:
 
 
 def _crawl(table: pa.Table, name: str, reserved: Sequence[str]) -> pa.Table:
+    """Return a scan's rows with all their columns, keeping the first row of each file."""
     columns = {"uri": table["uri"], ROW: table[ROW]}
     for column in table.drop_columns(["uri", ROW]).column_names:
         free = column
@@ -142,19 +155,22 @@ def _trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _any_match(column: pa.ChunkedArray, pattern: str) -> bool:
-    """Asked first, since rewriting a column copies it."""
+    """Return whether any value fits the pattern. Asking first saves copying a clean column."""
     return bool(pc.any(pc.match_substring_regex(column, pattern)).as_py())
 
 
 def _rows_where(table: pa.Table, condition: pa.ChunkedArray) -> Iterator[dict[str, Any]]:
-    """The first row that meets the condition, if any does."""
+    """Yield the first row that meets the condition, if any does."""
     yield from table.filter(condition).slice(0, 1).to_pylist()
 
 
 def _conflicts(
     table: pa.Table, key: str, names: Sequence[str]
 ) -> Iterator[tuple[dict[str, Any], dict[str, Any], str]]:
-    """Rows that share their key with an earlier row but differ from it, with it and the column."""
+    """Yield rows that share their key with an earlier row, but differ in one of these columns.
+
+    Each comes with that earlier row and the column's name.
+    """
     firsts = pc.index_in(table[key], table[key], skip_nulls=True)
     repeats = pc.not_equal(table[ROW].take(firsts), table[ROW])
     later, earlier = table.filter(repeats), table.take(firsts.filter(repeats))

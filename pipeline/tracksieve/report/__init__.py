@@ -1,1 +1,1 @@
-"""Reading a finished report: SQL views, pictures and HTML."""
+"""Read a finished report: SQL views, exports, the HTML page and audio excerpts."""

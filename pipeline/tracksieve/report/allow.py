@@ -20,6 +20,8 @@ _TIME = re.compile(r"(\d+:){0,2}\d+(\.\d+)?")
 
 
 class Passage(NamedTuple):
+    """A stretch of a track, in seconds, that is not exclusive to its owner."""
+
     track_id: str
     start: float
     end: float
@@ -27,12 +29,15 @@ class Passage(NamedTuple):
 
 @dataclass
 class AllowList:
+    """The rules of an allow list, by kind."""
+
     prefixes: set[str] = field(default_factory=set)
     match_ids: set[str] = field(default_factory=set)
     passages: list[Passage] = field(default_factory=list)  # none overlaps another
 
 
 def read_allow_list(file: Location) -> AllowList:
+    """Return the rules in a file, or raise a UsageError that names the first line that is wrong."""
     try:
         data = file.impatient.read_bytes()
         wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
@@ -84,6 +89,7 @@ def _seconds(text: str) -> float:
 
 
 def _merged(passages: list[Passage]) -> list[Passage]:
+    """Return the passages in order, with those that overlap or touch made one."""
     merged: list[Passage] = []
     for passage in sorted(passages):
         if merged and merged[-1].track_id == passage.track_id and passage.start <= merged[-1].end:

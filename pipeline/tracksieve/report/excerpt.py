@@ -37,7 +37,15 @@ LIMIT getvariable('copies')
 
 @dataclass(frozen=True)
 class Excerpt:
-    """What an excerpt holds. `changed` names the files that are no longer as they were heard."""
+    """What an excerpt holds.
+
+    Attributes:
+        left: The crawled file, or `archive!/member`.
+        right: The track's file.
+        seconds: The length of the excerpt.
+        play_seconds: The length of the whole play.
+        changed: Those of the two files whose SHA-256 is no longer the one in the report.
+    """
 
     left: str
     right: str
@@ -58,6 +66,7 @@ class _Source(NamedTuple):
 def make_excerpt(
     database: Database, config: Config, match_id: str, seconds: float | None, force: bool
 ) -> tuple[bytes, Excerpt]:
+    """Return a match as the bytes of a WAV file, and what they hold. See `Report.write_excerpt`."""
     if seconds is not None and not seconds >= 1:
         raise UsageError(f"an excerpt cannot last {seconds} s; ask for 1 s or more")
     copies = database.rows(_FIND, match_id=match_id, copies=_COPIES_TRIED)
@@ -85,6 +94,7 @@ def make_excerpt(
 def _read_any(
     copies: list[dict[str, Any]], seconds: float, config: Config, force: bool
 ) -> tuple[_Source, Samples, bool]:
+    """Read the play from the first of these identical files that can still be read."""
     errors = []
     for play in copies:
         source = _Source(play["query_uri"], play["query_member"], play["sha256"])
@@ -98,7 +108,10 @@ def _read_any(
 def _read(
     source: _Source, start: float, seconds: float, config: Config, force: bool
 ) -> tuple[Samples, bool]:
-    """The samples, with silence for what lies before the file's start; and whether it changed."""
+    """Return a stretch of a file's samples, and whether the file has changed since the scan.
+
+    Silence stands for any time before the file's start.
+    """
     try:
         with config.storage.at(source.uri).open() as file:
             changed = source.sha256 not in (None, _sha256(file, source.member, config))

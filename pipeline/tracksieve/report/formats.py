@@ -1,4 +1,4 @@
-"""Writing a query's answer as CSV, JSON or Parquet, a batch at a time."""
+"""Write a query's answer as CSV, JSON or Parquet, a batch at a time."""
 
 import csv
 import io
@@ -25,7 +25,7 @@ _ROW_GROUP_BYTES = 32 << 20
 
 
 def rows_of(answer: pa.RecordBatchReader) -> Iterator[list[Any]]:
-    """The answer's rows, as values that JSON can hold."""
+    """Yield the answer's rows, as lists of values that JSON can hold."""
     for batch in answer:
         try:
             columns = [column.to_pylist() for column in batch.columns]
@@ -38,7 +38,11 @@ def rows_of(answer: pa.RecordBatchReader) -> Iterator[list[Any]]:
 def write_csv(
     answer: pa.RecordBatchReader, file: BinaryIO, escape: Callable[[str], str] = str
 ) -> int:
-    """`escape` is applied to all text. Like the other writers, returns the number of rows."""
+    """Write the answer as CSV in UTF-8, and return the number of rows.
+
+    All text goes through `escape`, and is then made safe for spreadsheets and terminals, because
+    names come from a crawl.
+    """
 
     def cell(value: Any) -> Any:
         if isinstance(value, bool | list | dict):
@@ -62,6 +66,7 @@ def write_csv(
 
 
 def write_json(answer: pa.RecordBatchReader, file: BinaryIO) -> int:
+    """Write the answer as a JSON array with an object per row, and return the number of rows."""
     names, count = _distinct(answer.schema.names), 0
     for count, row in enumerate(rows_of(answer), 1):
         file.write(b"[" if count == 1 else b",\n ")
@@ -71,6 +76,7 @@ def write_json(answer: pa.RecordBatchReader, file: BinaryIO) -> int:
 
 
 def write_parquet(answer: pa.RecordBatchReader, file: BinaryIO) -> int:
+    """Write the answer as a Parquet file, and return the number of rows."""
     names = _distinct(answer.schema.names)
     group = answer.schema.empty_table().rename_columns(names)
     count = 0
@@ -91,7 +97,7 @@ WRITERS: dict[str, Writer] = {"csv": write_csv, "json": write_json, "parquet": w
 
 
 def writer_for(url: str, name: str | None) -> Writer:
-    """The writer of this format, or else of the one that the URL ends in."""
+    """Return the writer of the format `name`, or else of the one that the URL ends in."""
     try:
         return WRITERS[name or PurePosixPath(url).suffix.lower().removeprefix(".")]
     except KeyError:
@@ -122,7 +128,7 @@ def _plain(value: Any) -> Any:
 
 
 def _distinct(names: list[str]) -> list[str]:
-    """A join may give two columns one name; numbering the second keeps both."""
+    """Return the names with repeats numbered, since a join may give two columns one name."""
     taken: list[str] = []
     for name in names:
         free, number = name, 0

@@ -1,4 +1,4 @@
-"""Puts the page together from page/: one file that loads nothing and runs only its own script."""
+"""Assemble the HTML page from page/, as one file that loads nothing and runs only its script."""
 
 import base64
 import hashlib
@@ -18,6 +18,7 @@ _SCRIPTS = ("elements", "wording", "timeline", "pictures", "evidence", "details"
 
 
 def render(database: Database, first: list[str]) -> tuple[str, PageSummary]:
+    """Return the page's HTML, and how much of the report it holds. See `Report.write_html`."""
     if len(database.runs) > 1:
         raise UsageError("a page shows one report; open each by itself")
     ((url, run),) = database.runs.items()
@@ -67,7 +68,7 @@ def _template() -> jinja2.Template:
 
 
 def _shown(value: object) -> object:
-    """Markup is the page's own. All else may come from a crawl."""
+    """Escape invisible characters in all but the page's own markup, since a crawl may supply it."""
     return value if hasattr(value, "__html__") else page_data.visible(value)
 
 

@@ -1,4 +1,4 @@
-"""Brings a reference into step with a crawled copy of it. Mono samples in, stereo samples out."""
+"""Bring a reference into step with a crawled copy of it. Mono samples in, stereo samples out."""
 
 from fractions import Fraction
 
@@ -26,9 +26,17 @@ _RMS, _PEAK = 0.1, 0.98
 def side_by_side(
     query: Samples, reference: Samples, rate: int, tempo: float, pitch: float
 ) -> Samples:
-    """Shape (len(query), 2): the query, and the reference at the query's tempo and pitch.
+    """Return the query beside the reference, which is brought to the query's tempo and pitch.
 
-    The reference starts MARGIN_SECONDS, as the query counts them, before the play.
+    Args:
+        query: The crawled audio, from the start of the play.
+        reference: The track's audio, from MARGIN_SECONDS of the query's time before the play.
+        rate: The sample rate of both, in Hz.
+        tempo: The query's tempo over the reference's.
+        pitch: The query's pitch over the reference's.
+
+    Returns:
+        Samples of shape (len(query), 2), with both sides at one loudness.
     """
     margin = round(MARGIN_SECONDS * rate)
     if abs(pitch / tempo - 1) < _SAME_PITCH:
@@ -47,7 +55,7 @@ def _resampled(samples: Samples, speed: float) -> Samples:
 
 
 def _stretched(samples: Samples, rate: int, tempo: float) -> Samples:
-    """At another tempo and the same pitch."""
+    """Return the samples at another tempo and the same pitch."""
     graph = av.filter.Graph()
     source = graph.add_abuffer(
         format="flt", sample_rate=rate, layout="mono", time_base=Fraction(1, rate)
@@ -69,7 +77,7 @@ def _stretched(samples: Samples, rate: int, tempo: float) -> Samples:
 
 
 def _fit_lag(query: Samples, reference: Samples, rate: int, margin: int) -> tuple[int, float]:
-    """The samples by which the reference is late at the start, and how fast that grows."""
+    """Return how many samples late the reference starts, and how much later it gets per sample."""
     size = round(_PIECE_SECONDS * rate)
     found = []
     for start in np.linspace(0, len(query) - size, min(_PIECES, len(query) // size), dtype=int):

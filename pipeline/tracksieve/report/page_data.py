@@ -31,7 +31,13 @@ _INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 @dataclass(frozen=True)
 class PageSummary:
-    """How much of a report a page holds."""
+    """How much of a report a page holds.
+
+    Attributes:
+        plays: The plays in the whole report.
+        plays_shown: Those that the page's table lists.
+        plays_with_evidence: Those of the listed ones that have their pictures.
+    """
 
     plays: int
     plays_shown: int
@@ -39,18 +45,18 @@ class PageSummary:
 
 
 def visible(value: Any) -> Any:
-    """Any value, with what is invisible in text written as an escape."""
+    """Return text with its invisible characters as escapes, and other values as they are."""
     if isinstance(value, str):
         return _INVISIBLE.sub(lambda found: ascii(found[0])[1:-1], value)
     return value
 
 
 def overview(database: Database) -> Row:
-    """The parts above the table, which count every row of the report."""
+    """Return the data for the parts above the table, which count every row of the report."""
     verdicts = _rows(database, "totals")
     totals = {
         name: sum(row[name] or 0 for row in verdicts)
-        for name in ("files", "archives", "heard", "matched", "altered", "plays")
+        for name in ("files", "archives", "audio_seconds", "matched", "altered", "plays")
     }
     return {
         "totals": totals,
@@ -61,7 +67,10 @@ def overview(database: Database) -> Row:
 
 
 def table(database: Database, first: list[str]) -> Row:
-    """What the page's script reads. Plays refer to their track by its place in `tracks`."""
+    """Return the data that the page's script reads: files with their plays, tracks and evidence.
+
+    A play refers to its track by its place in `tracks`. The match IDs in `first` come first.
+    """
     files: dict[int, Row] = {}
     tracks: dict[tuple[Any, ...], int] = {}
     plays = _rows(database, "plays", max_plays=MAX_PLAYS, first=first)
@@ -87,7 +96,7 @@ def _rows(database: Database, name: str, **variables: object) -> list[Row]:
 
 
 def _add_manifest_columns(database: Database, files: list[Row]) -> None:
-    """What the crawl knew of each input, such as the page that linked to it."""
+    """Give each file its values from the crawl's manifest, such as the page that linked to it."""
     columns = database.stream("FROM files LIMIT 0", {}).read_all().schema.names
     names = [name for name in columns if name not in (*FILES.names, "report")]
     if not names or not files:
@@ -126,7 +135,7 @@ def _evidence(database: Database, match_ids: list[str]) -> dict[str, Row]:
 
 
 def _thinned(along: list[float | None], step: float) -> Row:
-    """A long play's BERs, averaged in equal runs."""
+    """Return a play's BERs, averaged in equal runs if there are more than the chart can show."""
     run = max(1, math.ceil(len(along) / _BER_POINTS))
     padded = np.array(along + [None] * (-len(along) % run), float)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a silent run
@@ -139,7 +148,7 @@ def _base64(words: list[int] | None) -> str:
 
 
 def _compact(value: Any) -> Any:
-    """Without nulls, false flags and needless digits, which would double the page."""
+    """Drop nulls, false flags and needless digits, which would double the size of the page."""
     if isinstance(value, float):
         return float(f"{value:.7g}") if math.isfinite(value) else None
     if isinstance(value, list):

@@ -1,4 +1,4 @@
-"""Writing a file that may be larger than memory, whole or not at all."""
+"""Write a file whole or not at all. A local one may be larger than memory."""
 
 import io
 import os
@@ -14,7 +14,7 @@ from tracksieve.storage.location import Location
 
 @contextmanager
 def saving(target: Location) -> Iterator[BinaryIO]:
-    """A file to write to, which replaces the target if the block ends without an error."""
+    """Give a file to write to, which replaces the target if the block ends without an error."""
     if not target.is_local:
         buffer = io.BytesIO()
         yield buffer

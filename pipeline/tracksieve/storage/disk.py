@@ -16,15 +16,17 @@ _FOLDER_TRIES = 5
 
 
 def replace(path: str, data: bytes) -> None:
+    """Write a file atomically, in place of any that is there."""
     _publish(path, data, os.replace)
 
 
 def create(path: str, data: bytes) -> None:
-    """Raises FileExistsError if the file exists."""
+    """Write a new file atomically, or raise FileExistsError if there is one already."""
     _publish(path, data, _link)
 
 
 def remove_empty_folders(top: str) -> None:
+    """Remove every folder that holds no file, from `top` down."""
     for folder, _, _ in os.walk(top, topdown=False):
         with suppress(OSError):
             os.rmdir(folder)
@@ -48,7 +50,11 @@ def _publish(path: str, data: bytes, put_in_place: Callable[[str, str], None]) -
 
 
 def _open_new(path: str) -> BinaryIO:
-    """Another job's `remove_empty_folders` may take the folder until the file is in it."""
+    """Open a file to write, making its folder.
+
+    This may take several tries, because another job's `remove_empty_folders` can remove the folder
+    until the file is in it.
+    """
 
     def once() -> BinaryIO:
         os.makedirs(os.path.dirname(path), exist_ok=True)
@@ -61,7 +67,11 @@ def _open_new(path: str) -> BinaryIO:
 
 
 def _link(temporary: str, path: str) -> None:
-    """Unlike a rename, a link never overwrites. Without links, a lock on the folder serves."""
+    """Put a file in place unless one is there.
+
+    A hard link does that, where a rename would overwrite. On a file system without links, the
+    folder is locked instead.
+    """
     try:
         os.link(temporary, path)
     except OSError as error:

@@ -1,4 +1,4 @@
-"""What a storage failure means: gone, refused, or worth another try."""
+"""Tell what a storage failure means, and try again after those that may pass."""
 
 import errno
 import random
@@ -40,9 +40,10 @@ class CredentialsError(StorageError):
 
 
 def attempt(action: Callable[[], T], patient: bool) -> T:
-    """Call `action`, and again after each wait while it fails in a way that may pass.
+    """Return the result of `action`, trying again after each of WAITS if it fails for a while.
 
-    Unless `patient`, it soon gives up, except on an object store that is there but in trouble.
+    A refusal or a mistake is raised at once. Unless `patient`, this gives up after a few tries,
+    except on an object store that answers but is in trouble.
     """
     started = time.monotonic()
     for tries, wait in enumerate(WAITS, 1):
@@ -57,7 +58,10 @@ def attempt(action: Callable[[], T], patient: bool) -> T:
 
 
 def explain(error: Exception, doing: str, redact: Callable[[str], str]) -> StorageError:
-    """The one-line error for a failure while `doing` something, such as "read s3://a/b"."""
+    """Return the one-line error for a failure while `doing` something, such as "read s3://a/b".
+
+    `redact` takes the secrets out of the driver's own message.
+    """
     cause = redact(_cause(error))
     if has_bad_credentials(error):
         return CredentialsError(
@@ -76,18 +80,19 @@ def explain(error: Exception, doing: str, redact: Callable[[str], str]) -> Stora
 
 
 def has_bad_credentials(error: Exception) -> bool:
+    """Return whether the error says that the credentials are missing, wrong or expired."""
     names = [type(link).__name__ for link in _chain(error)]
     names.append(_s3_answer(error).get("Error", {}).get("Code") or "")
     return any(map(_BAD_CREDENTIALS.fullmatch, names))
 
 
 def is_outage(error: StorageError) -> bool:
-    """Whether storage failed to answer, rather than refused."""
+    """Return whether storage failed to answer, rather than refused."""
     return isinstance(error.__cause__, Exception) and not _is_final(error.__cause__)
 
 
 def s3_status(error: Exception) -> int:
-    """The HTTP status with which an S3 server refused, or 0."""
+    """Return the HTTP status with which an S3 server refused, or 0."""
     return int(_s3_answer(error).get("ResponseMetadata", {}).get("HTTPStatusCode", 0))
 
 
@@ -117,6 +122,7 @@ def _is_full(error: Exception) -> bool:
 
 
 def _is_final(error: Exception) -> bool:
+    """Return whether another try would only fail in the same way."""
     status = getattr(error, "status", None)
     return (
         isinstance(error, _REFUSALS + _MISTAKES)

@@ -32,11 +32,12 @@ _S3_DEFAULTS = {
 
 @dataclass(frozen=True)
 class Storage:
-    """fsspec's options by URL prefix. The longest prefix that fits a URL applies."""
+    """The fsspec options for each URL prefix, from which locations are made."""
 
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
 
     def at(self, url: str | os.PathLike[str]) -> "Location":
+        """Return the location of a path or a URL. No request is made."""
         if not os.fspath(url):
             raise UsageError("a location is empty; give a path or a URL")
         address = urls.absolute(url)
@@ -45,13 +46,17 @@ class Storage:
         return Location(self, address)
 
     def options_for(self, url: str) -> dict[str, Any]:
+        """Return the options of the longest prefix that fits the URL."""
         fitting = [p for p in self.options if f"{url}/".startswith(p.removesuffix("/") + "/")]
         return dict(self.options[max(fitting, key=len)]) if fitting else {}
 
 
 @dataclass(frozen=True, repr=False)
 class Location:
-    """A file or folder. A missing file raises FileNotFoundError, any other fault StorageError."""
+    """A file or folder on any storage. `location / name` is one below it.
+
+    Reading a missing file raises FileNotFoundError, and any other fault raises StorageError.
+    """
 
     storage: Storage
     address: str  # may hold credentials: show and store `url` instead
@@ -65,6 +70,7 @@ class Location:
 
     @property
     def url(self) -> str:
+        """The address without its credentials, which is safe to show and to store."""
         return urls.public(self.address)
 
     @property
@@ -77,11 +83,15 @@ class Location:
 
     @property
     def impatient(self) -> "Location":
-        """The same location, for a first request: it soon gives up where nothing answers."""
+        """The same location, but quick to give up.
+
+        Use it for a job's first request, where a wrong address is likelier than a passing fault.
+        """
         return replace(self, patient=False)
 
     @property
     def path(self) -> str:
+        """The address in the form that its file system takes."""
         if self.is_local:
             return self.address
         if self.is_s3:
@@ -90,6 +100,7 @@ class Location:
 
     @property
     def fs(self) -> Any:
+        """The fsspec file system, set up with this location's options."""
         protocol = urls.scheme(self.address)
         try:
             kind = fsspec.get_filesystem_class(protocol)
@@ -106,12 +117,13 @@ class Location:
         return fs
 
     def address_of(self, entry: Entry) -> str:
-        """The full address of a file that a listing of this location gave."""
+        """Return the full address of a file that a listing of this location gave."""
         if self.is_local or "://" in entry.path:
             return entry.path
         return self.address.removesuffix(self.path.strip("/")) + entry.path.lstrip("/")
 
     def read_bytes(self, start: int | None = None, end: int | None = None) -> bytes:
+        """Return the file's bytes, or those from `start` up to `end`, in one request."""
         data: bytes = self._request(
             "read", lambda: self.fs.cat_file(self.path, start=start, end=end)
         )
@@ -119,7 +131,7 @@ class Location:
         return data
 
     def open(self, size: int | None = None) -> BinaryIO:
-        """A seekable file to read. Giving the size, if it is known, saves a request."""
+        """Return a seekable file to read. Giving the size, if it is known, saves a request."""
         if self.is_local:
             traffic.count(read_bytes=size or 0)
             return self._request("read", lambda: open(self.path, "rb"))
@@ -162,11 +174,12 @@ class Location:
         traffic.count()
 
     def remove_empty_folders(self) -> None:
+        """Remove the empty folders here and below, if this is on a local disk."""
         if self.is_local:
             disk.remove_empty_folders(self.path)
 
     def stat(self) -> Entry:
-        """Describe a file. A folder counts as missing."""
+        """Return a file's size, date and ETag. A folder counts as missing."""
         if self.is_local:
             if not os.path.lexists(self.path) or os.path.isdir(self.path):
                 raise FileNotFoundError(self.url)
@@ -178,7 +191,7 @@ class Location:
         return entries.from_info(self.path, info)
 
     def exists(self) -> bool:
-        """Whether this is a file."""
+        """Return whether there is a file here. A folder does not count."""
         try:
             self.stat()
         except FileNotFoundError:
@@ -186,7 +199,7 @@ class Location:
         return True
 
     def walk(self) -> Iterator[Entry]:
-        """Every file below this folder, in no fixed order; none if there is no such folder."""
+        """Yield every file below this folder in no fixed order, or none if it does not exist."""
         if self.is_local:
             yield from entries.walk_disk(self.path)
         elif self.is_s3:
@@ -201,7 +214,7 @@ class Location:
                 yield from (entries.from_info(*item) for item in found.items())
 
     def files(self) -> dict[str, Entry]:
-        """The files below a folder of modest size, by their relative names, in order."""
+        """Return the files below a folder of modest size, by their relative names, in order."""
         skip = len(self.path.removesuffix("/")) + 1
         found = sorted(self.walk(), key=lambda entry: entry.path)
         for entry in found:
@@ -210,11 +223,14 @@ class Location:
         return {entry.path[skip:]: entry for entry in found if not entry.problem}
 
     def list(self) -> "list[Location]":
-        """The files below this folder, in order."""
+        """Return the location of each file below this folder, in order."""
         return [self / name for name in self.files()]
 
     def find_stranger(self, own: re.Pattern[str]) -> str | None:
-        """The name of a file here that does not fit the pattern, if there is one."""
+        """Return the name of a file here that does not fit the pattern `own`, or None.
+
+        This keeps a job from writing into a folder that holds somebody else's files.
+        """
         if self.exists():
             return "a file of that name"
         skip = len(self.path.removesuffix("/")) + 1

@@ -31,13 +31,17 @@ class StoredFile:
 
 
 def encode(table: pa.Table, **options: Any) -> bytes:
+    """Return a table as the bytes of a Parquet file. The options go to pyarrow's writer."""
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink, **WRITE_OPTIONS | options)
     return bytes(sink.getvalue())
 
 
 def encode_groups(tables: Iterable[pa.Table], schema: pa.Schema, **options: Any) -> bytes:
-    """A row group for each table, even an empty one. Only one table is held at a time."""
+    """Return the bytes of a Parquet file with a row group for each table, even an empty one.
+
+    Only one table is held at a time.
+    """
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(sink, schema, **WRITE_OPTIONS | options) as writer:
         for table in tables:
@@ -46,6 +50,7 @@ def encode_groups(tables: Iterable[pa.Table], schema: pa.Schema, **options: Any)
 
 
 def store(root: Location, folder: str, data: bytes) -> StoredFile:
+    """Write Parquet bytes into `folder` below `root`, under a name made from their SHA-256."""
     sha256 = hashlib.sha256(data).hexdigest()
     path = f"{folder}/{sha256[:24]}.parquet"
     (root / path).write_bytes(data)
@@ -53,6 +58,7 @@ def store(root: Location, folder: str, data: bytes) -> StoredFile:
 
 
 def read(file: Location, columns: Sequence[str] | None = None) -> pa.Table:
+    """Fetch a whole file, and return its columns, or only those that are named."""
     data = file.read_bytes()
     with _naming_damage(file):
         return _open(data).read(columns, use_threads=False)
@@ -75,7 +81,7 @@ class RowGroups:
     """A stored file, of which only the footer and the row groups asked for are fetched."""
 
     def __init__(self, root: Location, stored: StoredFile, whole: bool = False) -> None:
-        """`whole` takes all of it in one request, for when most of it will be wanted."""
+        """Fetch the footer. With `whole`, fetch all of the file, for when most will be wanted."""
         self._file, self._size = root / stored.path, stored.size
         start = 0 if whole else max(0, self._size - TAIL_BYTES)
         self._tail = self._file.read_bytes(start, self._size)
@@ -89,16 +95,21 @@ class RowGroups:
         return int(self.metadata.num_row_groups)
 
     def rows(self, group: int) -> int:
+        """Return the number of rows in a row group."""
         return int(self.metadata.row_group(group).num_rows)
 
     def read(self, groups: Sequence[int], columns: Sequence[str] | None = None) -> pa.Table:
+        """Fetch these row groups, and return their columns, or only those that are named."""
         image = self._tail if len(self._tail) == self._size else self._image(groups, columns)
         with _naming_damage(self._file):
             reader = _open(image, metadata=self.metadata)
             return reader.read_row_groups(groups, columns, use_threads=False)
 
     def _image(self, groups: Sequence[int], columns: Sequence[str] | None) -> mmap.mmap:
-        """The file with holes: pages that are never written take no memory."""
+        """Return a sparse copy of the file that holds the footer and the wanted columns.
+
+        Pages that are never written take no memory.
+        """
         image = mmap.mmap(-1, self._size, flags=mmap.MAP_PRIVATE)
         tail_start = self._size - len(self._tail)
         image[tail_start:] = self._tail
@@ -126,6 +137,7 @@ def _open(data: bytes | mmap.mmap, **options: Any) -> pq.ParquetFile:
 
 
 def _coalesce(spans: Iterable[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+    """Join sorted byte ranges that lie within GAP_BYTES of each other."""
     current = None
     for start, end in spans:
         if current and start - current[1] > GAP_BYTES:
@@ -138,6 +150,7 @@ def _coalesce(spans: Iterable[tuple[int, int]]) -> Iterator[tuple[int, int]]:
 
 @contextmanager
 def _naming_damage(file: Location) -> Iterator[None]:
+    """Turn an error in decoding a file into one that names it as damaged."""
     try:
         yield
     except (FileNotFoundError, MemoryError):

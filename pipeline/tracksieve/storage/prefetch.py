@@ -1,4 +1,4 @@
-"""Overlapping storage requests, so that their latency is paid once and not once each."""
+"""Overlap storage requests, so that their latency is paid once and not once each."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -16,7 +16,10 @@ HELD_BYTES = 64 << 20
 def prefetch(
     fetch: Callable[[T], R], items: Iterable[T], size: Callable[[T], float] = lambda _: 0
 ) -> Iterator[R]:
-    """`map`, with later items fetched while earlier ones are used, up to HELD_BYTES of them."""
+    """Yield `fetch(item)` for each item in order, fetching later ones meanwhile in threads.
+
+    `size` gives an item's bytes, so that about HELD_BYTES at most wait in memory.
+    """
     pool = ThreadPoolExecutor(THREADS, "tracksieve-storage")
     waiting: deque[tuple[Future[R], float]] = deque()
     held_bytes = 0.0
@@ -35,4 +38,5 @@ def prefetch(
 
 
 def together(*actions: Callable[[], R]) -> list[R]:
+    """Run the actions at the same time, and return their results in order."""
     return list(prefetch(lambda action: action(), actions))

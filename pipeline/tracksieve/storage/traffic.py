@@ -14,5 +14,6 @@ def count(read_bytes: int = 0, written_bytes: int = 0) -> None:
 
 
 def total() -> Counter[str]:
+    """Return a copy of the counts so far: `requests`, `read_bytes` and `written_bytes`."""
     with _lock:
         return _counts.copy()

@@ -18,18 +18,19 @@ _S3_USERINFO = re.compile(r"(s3a?://)([^/:@\s]+):([^@\s]+)@")
 
 
 def scheme(url: str) -> str:
-    """The fsspec protocol of a URL; `file` for a local path."""
+    """Return the fsspec protocol of a URL, which is `file` for a local path."""
     found = _SCHEME.match(url)
     name = found[1].lower() if found else "file"
     return "file" if name in _LOCAL_SCHEMES else _ALIASES.get(name, name)
 
 
 def has_scheme(text: str) -> bool:
+    """Return whether the text starts like a URL, as with `s3://`."""
     return bool(_SCHEME.match(text))
 
 
 def absolute(url: str | os.PathLike[str]) -> str:
-    """A local path made absolute, or a URL with its usual scheme. Credentials stay."""
+    """Return a local path made absolute, or a URL with its usual scheme. Credentials stay."""
     text = os.fspath(url)
     found = _SCHEME.match(text)
     rest = text[found.end() :] if found else text
@@ -40,31 +41,32 @@ def absolute(url: str | os.PathLike[str]) -> str:
 
 
 def is_web(url: str) -> bool:
+    """Return whether this is an HTTP or HTTPS URL."""
     return scheme(url) in ("http", "https")
 
 
 def printable(text: str) -> str:
-    """Text with the bytes that are not UTF-8 backslash-escaped."""
+    """Return the text with a backslash escape for each byte that is not UTF-8."""
     return text if text.isascii() else os.fsencode(text).decode("utf-8", "backslashreplace")
 
 
 def unescape(path: str) -> str:
-    """The name on disk that `printable` spelt this way."""
+    """Return the name on disk that `printable` spelt this way."""
     return re.sub(r"\\x([89a-f][0-9a-f])", lambda byte: chr(0xDC00 + int(byte[1], 16)), path)
 
 
 def scrub(text: str) -> str:
-    """Any text, with the credentials taken out of the URLs in it."""
+    """Return any text with the credentials taken out of the URLs in it."""
     text = re.sub(USERINFO, r"\1", _S3_USERINFO.sub(r"\1", text))
     return re.sub(r"https?://\S+", lambda url: re.sub(SECRET_PARAMETER, r"\1***", url[0]), text)
 
 
 def public(url: str) -> str:
-    """An absolute URL as it may be stored and shown."""
+    """Return an absolute URL as it may be stored and shown: printable, and without credentials."""
     return printable(url if url.startswith("/") else scrub(url))
 
 
 def s3_login(url: str) -> dict[str, str]:
-    """The storage options in `s3://KEY:SECRET@bucket/...`."""
+    """Return the storage options that `s3://KEY:SECRET@bucket/...` carries, if any."""
     found = _S3_USERINFO.match(url)
     return {"key": found[2], "secret": found[3]} if found else {}

@@ -17,6 +17,8 @@ Layer = Literal["stream", "member"]
 
 
 class Budget:
+    """Counts one input's members and unpacked bytes, and raises a Refusal past a limit."""
+
     def __init__(self, limits: Limits, input_bytes: int) -> None:
         self.limits = limits
         self._input_bytes = max(1, input_bytes)
@@ -24,7 +26,7 @@ class Budget:
         self._uses: dict[bytes, int] = {}  # by the digest of a name
 
     def admit(self, name: str) -> str:
-        """Count a member, and give it a name that no other has: `a.mp3`, `a.mp3#2`, ..."""
+        """Count a member, and return a name for it that no other has: `a.mp3`, `a.mp3#2`, ..."""
         self.limits.check("max_members", len(self._uses) + 1, "the number of members")
         name = unique = name[:_MAX_NAME_CHARACTERS] or "(no name)"
         key = _digest(name)
@@ -35,11 +37,12 @@ class Budget:
         return unique
 
     def check_room(self, size: int) -> None:
-        """Refuse a member of this size before any of it is unpacked."""
+        """Refuse a member of this size if it would pass a limit, before any of it is unpacked."""
         self.limits.check("max_file_bytes", size, f"a size of {size} bytes")
         self._check(max(self._unpacked["stream"], self._unpacked["member"] + size))
 
     def charged(self, chunks: Iterable[bytes], layer: Layer) -> Iterator[bytes]:
+        """Yield the chunks, counting their bytes against `max_expansion`."""
         for chunk in chunks:
             self._unpacked[layer] += len(chunk)
             self._check(self._unpacked[layer])

@@ -25,7 +25,10 @@ class Broken(Exception):
 
 
 class Stream:
-    """Chunks, read as a file. An error is raised once the bytes before it have been read."""
+    """A forward-only file over chunks of bytes.
+
+    An error in the chunks is held back until the bytes before it have been read, so none are lost.
+    """
 
     closed = False
 
@@ -37,6 +40,7 @@ class Stream:
         self._error: Exception | None = None
 
     def peek(self, count: int) -> bytes:
+        """Return up to `count` of the next bytes, and leave them unread."""
         while len(self._buffer) - self._offset < count and self._fill():
             pass
         return self._buffer[self._offset : self._offset + count]
@@ -58,7 +62,7 @@ class Stream:
         return self.read(end + 1 - self._offset)
 
     def take(self, count: int) -> Iterator[bytes]:
-        """Exactly `count` bytes, in chunks."""
+        """Yield exactly `count` bytes in chunks, or raise Broken where they run out."""
         while count > 0:
             if not (chunk := self.read(min(count, CHUNK_BYTES))):
                 raise Broken("cut short")
@@ -66,10 +70,12 @@ class Stream:
             yield chunk
 
     def rest(self) -> Iterator[bytes]:
+        """Yield all the remaining bytes, in chunks."""
         while chunk := self.read(CHUNK_BYTES):
             yield chunk
 
     def seek(self, position: int) -> int:
+        """Skip forwards to a position. Going back raises Broken."""
         if position < self._position:
             raise Broken("a header points backwards")
         for _ in self.take(position - self._position):
@@ -80,7 +86,7 @@ class Stream:
         return self._position
 
     def close(self) -> None:
-        """Nothing to free, but pyarrow calls it."""
+        """Do nothing. There is nothing to free, but pyarrow calls this."""
 
     def _fill(self) -> bool:
         try:
@@ -104,9 +110,9 @@ _REPEATED = ("gzip", "bzip2", "xz")
 
 
 def decompress(chunks: Iterable[bytes], method: str) -> Iterator[bytes]:
-    """Chunks of bounded size, however far the data expands.
+    """Yield the decompressed data in chunks of bounded size, however far it expands.
 
-    The standard library's file classes will not do: they drop the bytes before an error.
+    The standard library's file classes are not used, because they drop the bytes before an error.
     """
     stream = Stream(chunks)
     if method not in _DECOMPRESSORS:
@@ -127,7 +133,7 @@ def decompress(chunks: Iterable[bytes], method: str) -> Iterator[bytes]:
 
 
 def _one_stream(data: bytes, stream: Stream, method: str) -> Generator[bytes, None, bytes]:
-    """Decompress `data` and then `stream` to the end mark; returns what was read beyond it."""
+    """Decompress `data` and then `stream` to the end mark, and return what was read beyond it."""
     decompressor = _DECOMPRESSORS[method]()
     while True:
         try:
@@ -145,7 +151,7 @@ def _one_stream(data: bytes, stream: Stream, method: str) -> Generator[bytes, No
 
 
 def _with_arrow(stream: Stream, method: str) -> Iterator[bytes]:
-    """zstd, lz4 and brotli, which Python's own library lacks."""
+    """Decompress zstd, lz4 or brotli with pyarrow, since Python's own library lacks them."""
     import pyarrow as pa
 
     with pa.CompressedInputStream(pa.PythonFile(stream, "r"), method) as unpacked:

@@ -15,7 +15,7 @@ _BAD_HEADER = (tarfile.TarError, ValueError, IndexError, OverflowError, Recursio
 
 
 def members(stream: Stream) -> Iterator[Member]:
-    """Reads on past damaged headers, and through archives that were joined end to end."""
+    """Yield each member, reading on past damaged headers and through archives joined end to end."""
     bad_blocks = 0
 
     class Header(tarfile.TarInfo):

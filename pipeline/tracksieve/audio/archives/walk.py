@@ -29,7 +29,7 @@ _MEMORY_BYTES = 16 << 20
 
 @dataclass(frozen=True)
 class Item:
-    """An input or a member. With `content`, the decoder has the last word on its status."""
+    """An input or a member. If it has `content`, that is still to be decoded and judged."""
 
     member: str | None
     status: Status = Status.OK
@@ -40,9 +40,11 @@ class Item:
     content: BinaryIO | None = None  # open until the next item is asked for
 
     def damaged(self, detail: str) -> "Item":
+        """Return this item as `partial`. The first damage that was found stays its detail."""
         return replace(self, status=Status.PARTIAL, detail=self.detail or detail)
 
     def stopped(self, cause: Refusal | OSError) -> "Item":
+        """Return this item with the status and the detail of what stopped its reading."""
         if isinstance(cause, Refusal):
             detail = "; ".join(filter(None, (cause.detail, self.detail)))
             return replace(self, status=cause.status, detail=detail)
@@ -50,7 +52,7 @@ class Item:
 
 
 def walk(file: BinaryIO, limits: Limits) -> Generator[Item, None, None]:
-    """The file itself, after its members if it is an archive."""
+    """Yield an input's members at every depth, if it has any, and then the input itself."""
     item = Item(None)
     try:
         window = Window.of(file)
@@ -91,7 +93,7 @@ def _open(item: Item, file: BinaryIO, budget: Budget, depth: int) -> Iterator[It
             )
         elif not method:
             members = zip.members(window, budget.limits)
-        else:  # a compressed file is heard as the file itself
+        else:  # a compressed file counts as the file itself
             with ExitStack() as stack:
                 plain, content = _store(item, stream.rest(), budget, stack)
                 plain = replace(plain, size=item.size, sha256=item.sha256)
@@ -136,7 +138,7 @@ def _open_archive(
 def _store(
     item: Item, chunks: Iterable[bytes], budget: Budget, stack: ExitStack
 ) -> tuple[Item, BinaryIO]:
-    """Keep as much of a member as can be read, until `stack` closes."""
+    """Keep as much of a member as can be read, in a file that lasts until `stack` closes."""
     content: BinaryIO = io.BytesIO()
     digest = hashlib.sha256()
     try:

@@ -26,7 +26,7 @@ _ENCODINGS = {
 
 
 def members(stream: Stream) -> Iterator[Member]:
-    """Reads on to the next record after bytes that are not one."""
+    """Yield the payload of each record, skipping any bytes that are not a record."""
     skipped = False
     while line := stream.readline():
         if not _RECORD_START.search(line):
@@ -47,7 +47,10 @@ def members(stream: Stream) -> Iterator[Member]:
 
 
 def gzipped_members(window: Window, unpack: Callable[[Window], Stream]) -> Iterator[Member]:
-    """As a rule each record is compressed on its own, so those after a hole can still be read."""
+    """Yield the payloads of a gzipped WARC file, reading on past holes.
+
+    That is possible because, as a rule, each record is compressed on its own.
+    """
     start, damage = 0, None
     while True:
         try:
@@ -104,7 +107,7 @@ def _payload(block: Stream, record: dict[bytes, bytes]) -> Iterator[bytes]:
 
 
 def _fits(head: bytes, method: str) -> bool:
-    """Whether a body that starts with `head` is compressed that way."""
+    """Return whether a body that starts with `head` is compressed with this method."""
 
     class Exhausted(Broken):
         pass

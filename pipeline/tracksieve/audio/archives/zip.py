@@ -41,6 +41,7 @@ class _Entry:
 
 
 def members(window: Window, limits: Limits) -> Iterator[Member]:
+    """Yield each member that is not a folder, and then raise Broken if the directory is lost."""
     count, directory_bytes = _declared(window)
     limits.check("max_members", count, f"a count of {count} members")
     directory = _directory(window) if directory_bytes <= _MAX_DIRECTORY_BYTES else None
@@ -53,7 +54,7 @@ def members(window: Window, limits: Limits) -> Iterator[Member]:
 
 
 def _declared(window: Window) -> tuple[int, int]:
-    """The number of entries and the directory's size in bytes, as the end records give them."""
+    """Return the number of entries and the directory's size in bytes, from the end records."""
     tail = window.tail(ZIP_TAIL_BYTES)
     for signature, layout in ((b"PK\6\6", "<32xQQ"), (b"PK\5\6", "<10xHI")):
         if 0 <= (at := tail.rfind(signature)) <= len(tail) - struct.calcsize(layout):
@@ -118,7 +119,10 @@ def _local(window: Window, offset: int) -> _Entry | None:
 
 
 def _with_sizes(window: Window, entry: _Entry) -> _Entry:
-    """A streamed member ends at the first descriptor that gives its own distance from the start."""
+    """Return a streamed entry with its sizes, which follow its data in a descriptor.
+
+    The right descriptor is the first that gives its own distance from the start of the data.
+    """
     for at in window.find_all(b"PK\7\x08", entry.start):
         crc, packed_size = struct.unpack("<II", window.at(at + 4, 8).ljust(8, b"\0"))
         if packed_size == (at - entry.start) % 2**32:

@@ -24,6 +24,7 @@ _MAX_PASSES = 32
 
 
 def main() -> None:
+    """Decode each file that arrives on the socket, until the worker closes it."""
     _confine()
     gc.freeze()  # else the modules are searched for garbage again and again
     with socket.socket(fileno=int(sys.argv[1])) as channel:
@@ -52,7 +53,10 @@ def _confine() -> None:
 
 
 def _watched(descriptor: int, channel: socket.socket, limits: Limits) -> Window:
-    """The file, which tells the parent that work goes on while it is read with no samples yet."""
+    """Return a window on the file that reports progress to the worker as it is read.
+
+    Otherwise a long search for the first samples would look like a stall.
+    """
     size = os.fstat(descriptor).st_size
     allowance, last_sign = _MAX_PASSES * size, time.monotonic()
 

@@ -24,7 +24,7 @@ _BATCH_FRAMES = 12
 def frames(
     syntax: framing.Syntax, window: Window, limits: Limits, notes: Notes
 ) -> Iterator[list[av.AudioFrame] | Jump]:
-    """The decoded frames, less the encoder's padding, and a jump for each hole."""
+    """Yield the decoded frames without the encoder's padding, and a jump for each hole."""
     found = framing.frames(syntax, window)
     first = window.at(0, 6)
     summary = framing.summary(window)
@@ -62,7 +62,10 @@ def frames(
 def _batches(
     found: Iterator[tuple[int, bytes]], alone: set[int]
 ) -> Iterator[tuple[int, int, list[bytes]]]:
-    """Adjacent frames, with the number (from 1) and offset of the first. Some go `alone`."""
+    """Yield runs of adjacent frames, each with its first frame's number (from 1) and offset.
+
+    A frame whose number is in `alone` makes a run by itself.
+    """
     batch: list[bytes] = []
     first = start = end = 0
     for number, (offset, frame) in enumerate(found, 1):

@@ -1,4 +1,4 @@
-"""Open bytes with FFmpeg, in such a way that they can lead it nowhere else."""
+"""Open bytes with FFmpeg, in such a way that they cannot lead it to another file or address."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -25,6 +25,7 @@ _MAX_IDLE_ERRORS = 1000
 
 
 def open_container(window: Window, **options: str) -> InputContainer:
+    """Open a window with safe demuxers and audio decoders only, or raise Unreadable."""
     options |= {
         "format_whitelist": ",".join(_DEMUXERS.split()),
         "protocol_whitelist": "none",
@@ -43,7 +44,7 @@ def open_container(window: Window, **options: str) -> InputContainer:
 
 
 def audio_streams(container: InputContainer) -> list[av.AudioStream]:
-    """The one that a player would choose comes first."""
+    """Return the audio streams, with the one that a player would choose first."""
     streams = container.streams.audio
     return sorted(streams, key=lambda stream: not stream.disposition & Disposition.default)
 
@@ -51,7 +52,7 @@ def audio_streams(container: InputContainer) -> list[av.AudioStream]:
 def packets(
     container: InputContainer, stream: av.AudioStream, window: Window, notes: Notes
 ) -> Iterator[Packet]:
-    """The stream's packets, on past damage."""
+    """Yield the stream's packets, reading on past damage to the container."""
     for other in container.streams:
         if other.index != stream.index:
             other.discard = Discard.all

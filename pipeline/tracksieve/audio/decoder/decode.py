@@ -1,4 +1,4 @@
-"""One file from bytes to mono samples and an outcome."""
+"""Decode one file, from its bytes to mono samples and an outcome."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -20,6 +20,7 @@ _CHANCE_SECONDS = 1.0
 
 
 def decode(window: Window, request: Request, emit: Callable[[Samples], None]) -> Outcome:
+    """Pass a file's mono samples to `emit`, and return its outcome, which any error becomes."""
     notes = Notes()
     mono = Mono(request.rate, request.limits, notes, emit)
     try:
@@ -55,7 +56,7 @@ def _judge(window: Window, mono: Mono, notes: Notes, stream: int) -> Outcome:
 
 
 def _read(window: Window, request: Request, notes: Notes) -> Iterator[Block | Jump]:
-    """The audio from where the file says it starts or, failing that, from where it is found."""
+    """Yield the audio from where the file says it starts or, failing that, where it is found."""
     start = tags.read_id3(window, notes.tags)
     for offset in layout.starts(window, start):
         is_guess = offset != start and window.skip_zeros(start) < offset
@@ -82,7 +83,7 @@ def _read(window: Window, request: Request, notes: Notes) -> Iterator[Block | Ju
 
 
 def _read_chain(window: Window, request: Request, notes: Notes) -> Iterator[Block | Jump]:
-    """Files that were joined end to end, one after the other."""
+    """Yield the audio of files that were joined end to end, one after the other."""
     links = unreadable = 0
     for link in layout.links(window, _name(window)):
         links += 1

@@ -1,4 +1,4 @@
-"""The mean of the channels, unless they cancel in it."""
+"""Mix channels to mono by their mean, first inverting any that would cancel the others."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,7 @@ _SUDDEN_GAIN = 30.0
 
 
 class Downmix:
-    """Inverts the channels that are in opposite phase to the strongest, while they are."""
+    """Mixes blocks to mono, inverting a channel while it is in opposite phase to the strongest."""
 
     def __init__(self) -> None:
         self._products = np.zeros((0, 0))  # of each channel with each, fading with time
@@ -26,7 +26,7 @@ class Downmix:
     def __call__(
         self, channels: Sequence[Samples], sums: NDArray[np.float64], rate: int
     ) -> Samples:
-        """`sums` is `products(channels)`."""
+        """Return one block's mono samples. `sums` is `products(channels)`."""
         if len(channels) == 1:
             return channels[0]
         self._follow(sums, len(channels[0]) / rate)
@@ -52,7 +52,7 @@ class Downmix:
 
 
 def products(channels: Sequence[Samples]) -> NDArray[np.float64]:
-    """The dot product of each channel with each."""
+    """Return the dot product of each channel with each, as a square matrix."""
     sums = np.empty((len(channels), len(channels)))
     with np.errstate(all="ignore"):
         for row, first in enumerate(channels):

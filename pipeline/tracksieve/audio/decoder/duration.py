@@ -1,4 +1,4 @@
-"""A quick answer for a file that is too long, with no trust in what its header says."""
+"""Refuse a file that is too long without decoding it, and without trusting its header."""
 
 from collections.abc import Iterable
 
@@ -12,9 +12,10 @@ _AGREEMENT = 0.1
 def check_duration(
     claimed_seconds: float, packets: Iterable[tuple[int | None, float]], size: int, limits: Limits
 ) -> None:
-    """Refuse a file before decoding it, if its packets bear out that it is too long.
+    """Refuse a file before decoding it, if its packets confirm that it is too long.
 
-    They are pairs of offset and seconds, and are read only if the claim is past the limit.
+    `packets` gives each packet's offset and seconds. It is read only if `claimed_seconds` is past
+    the limit, so an ordinary file costs nothing.
     """
     if claimed_seconds <= limits.max_seconds:
         return

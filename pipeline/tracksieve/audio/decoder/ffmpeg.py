@@ -28,7 +28,7 @@ _ASF_ENCRYPTION = (b"\xfb\xb3\x11\x22\x23\xbd\xd2\x11", b"\x14\xe6\x8a\x29\x22\x
 def frames(
     window: Window, name: str, request: Request, notes: Notes
 ) -> Iterator[list[av.AudioFrame] | Jump]:
-    """The audio of one file in the format `name`, and a jump for each gap in it."""
+    """Yield the decoded frames of one file in the format `name`, and a jump for each gap."""
     options = _options(window, name)
     original, window = window, repair.mended(window, name)
     container = _open(window, name, options)

@@ -1,7 +1,7 @@
-"""The frames of bare MPEG audio (MP3) and AAC streams, told from the bytes around them.
+"""Find the frames of bare MPEG audio (MP3) and AAC streams among the bytes around them.
 
-FFmpeg's parsers will not do: they glue junk to frames, hold all of it in memory, and do not say
-how much they skipped.
+FFmpeg's parsers are not used, because they join junk to frames, hold all of it in memory, and do
+not say how much they skipped.
 """
 
 import re
@@ -35,6 +35,8 @@ _MP3_DECODER_DELAY = 529  # samples
 
 @dataclass(frozen=True)
 class Syntax:
+    """How to recognise one kind of frame, and read its size, duration and codec from its header."""
+
     header: re.Pattern[bytes]
     frame_bytes: Callable[[bytes], int]  # from a header; 0 if it is not one
     frame_seconds: Callable[[bytes], float]
@@ -52,7 +54,7 @@ class Summary:
     tail_samples: int = 0
 
     def padding(self, number: int) -> tuple[int, int]:
-        """The samples to drop from the start of this frame on, and from its end. The first is 1."""
+        """Return how many samples to drop from the start and the end of a frame, counted from 1."""
         tail = self.tail_samples - (self.frames - number) * self.frame_samples
         return self.lead_samples * (number == 1), min(max(0, tail), self.frame_samples)
 
@@ -103,19 +105,19 @@ ADTS: Syntax = Syntax(
 
 
 def syntax_of(window: Window) -> Syntax | None:
-    """The kind of frames that a window starts with."""
+    """Return the syntax of the frames that a window starts with, or None."""
     head = window.at(0, RUN_BYTES)
     return next((s for s in (MPEG, ADTS) if _is_run(s, head, 0, _RUN_FRAMES, may_end=True)), None)
 
 
 def find(syntax: Syntax, data: bytes, start: int = 0) -> int | None:
-    """Where the first run of frames starts."""
+    """Return the offset of the first run of frames from `start`, or None."""
     headers = (match.start() for match in syntax.header.finditer(data, start))
     return next((offset for offset in headers if _is_run(syntax, data, offset, _RUN_FRAMES)), None)
 
 
 def first_runs(data: bytes) -> Iterator[int]:
-    """Where each kind of frame starts in a file of no known format.
+    """Yield the offset at which each kind of frame starts, in a file of no known format.
 
     Layer I is not looked for: nobody shares it, and any table of negative numbers resembles it.
     """
@@ -141,7 +143,7 @@ def _is_run(syntax: Syntax, data: bytes, offset: int, count: int, may_end: bool 
 
 
 def frames(syntax: Syntax, window: Window) -> Iterator[tuple[int, bytes]]:
-    """Each whole frame with its offset. After junk, only a run of frames is believed."""
+    """Yield each whole frame with its offset. After junk, only a run of frames is trusted."""
     base, is_in_step, frame_bytes = 0, True, syntax.frame_bytes
     while len(data := window.at(base, CHUNK_BYTES + RUN_BYTES)) >= _HEADER_BYTES:
         offset, end = 0, min(CHUNK_BYTES, len(data) - _HEADER_BYTES + 1)
@@ -158,7 +160,7 @@ def frames(syntax: Syntax, window: Window) -> Iterator[tuple[int, bytes]]:
 
 
 def summary(window: Window) -> Summary | None:
-    """The Xing or VBRI frame that an MP3 file may start with."""
+    """Return what the Xing or VBRI frame at the start of an MP3 file says, or None."""
     head = window.at(0, 192).ljust(192, b"\0")
     if not MPEG.header.match(head):
         return None

@@ -1,4 +1,4 @@
-"""FFmpeg's frames, joined into blocks of floats. An array for each frame would double the cost."""
+"""Join FFmpeg's frames into blocks of floats, since an array per frame would double the cost."""
 
 from collections.abc import Iterable, Iterator
 from typing import cast
@@ -21,6 +21,7 @@ _SAMPLE_FORMATS: dict[str, tuple[DTypeLike, int, int]] = {
 
 
 def gather(batches: Iterable[list[av.AudioFrame] | Jump]) -> Iterator[Block | Jump]:
+    """Yield the frames' samples in blocks, scaled to a full range of 1, and pass the jumps on."""
     fifo = av.AudioFifo()
     for batch in batches:
         if isinstance(batch, Jump):

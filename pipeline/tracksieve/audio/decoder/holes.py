@@ -20,19 +20,19 @@ _STEADY_FRAMES = 200
 
 
 def is_harmless(between: Window) -> bool:
-    """Whether bytes between frames are a tag, as where files were joined."""
+    """Return whether the bytes between two frames are a tag, as where files were joined."""
     return bool(_TAG.match(between.at(between.skip_zeros(), 16)))
 
 
 def is_harmless_end(rest: Window) -> bool:
-    """Whether the bytes after the last frame are a tag or a little padding."""
+    """Return whether the bytes after the last frame are a tag or a little padding."""
     if (zeros := rest.skip_zeros()) > _PADDING_BYTES:
         return False
     return zeros == rest.size or is_harmless(rest) or bool(_TAG_END.search(rest.tail(256)))
 
 
 def lost_frames(syntax: framing.Syntax, window: Window) -> dict[int, int]:
-    """How many frames are missing before each frame that follows a hole, by that frame's offset."""
+    """Return how many frames each hole has taken, by the offset of the frame after it."""
     found = array("q")
     for offset, frame in framing.frames(syntax, window):
         found.extend((offset, len(frame)))
@@ -59,7 +59,7 @@ def lost_frames(syntax: framing.Syntax, window: Window) -> dict[int, int]:
 
 
 def _is_inserted(window: Window, frame_start: int, frame_end: int, hole: int) -> bool:
-    """Whether a run of zeros starts inside a frame, and without it no byte would be missing."""
+    """Return whether a run of zeros was inserted into a frame, and so overwrote nothing."""
     first_zero = frame_start + len(window.at(frame_start, frame_end - frame_start).rstrip(b"\0"))
     after = window.skip_zeros(first_zero)
     return after - first_zero == hole and after < frame_end + hole

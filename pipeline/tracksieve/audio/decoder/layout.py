@@ -36,7 +36,7 @@ _UNKNOWN_SIZE = range(0x7FFF_0000, 2**32)
 
 
 def starts(window: Window, claimed: int) -> Iterator[int]:
-    """Offsets at which to try decoding, the likeliest first. The file's tags end at `claimed`."""
+    """Yield the offsets at which to try decoding, likeliest first. The tags end at `claimed`."""
     tried = set()
     for offset in _candidates(window, claimed):
         if offset not in tried and 0 <= offset < window.size:
@@ -59,14 +59,14 @@ def _candidates(window: Window, claimed: int) -> Iterator[int]:
 
 
 def _tag_overshoots(window: Window, claimed: int) -> bool:
-    """Whether a tag's size takes in audio that is no part of it."""
+    """Return whether a tag's declared size takes in audio that is no part of it."""
     before = max(0, claimed - framing.RUN_BYTES)
     frames = framing.find(framing.MPEG, window.at(before, claimed - before))
     return claimed >= window.size or frames is not None
 
 
 def links(window: Window, name: str) -> Iterator[Window]:
-    """The files that were joined to make this one. As a rule there is just the one."""
+    """Yield the files that were joined end to end to make this one. Usually there is one."""
     finders = {
         "Ogg": _ogg_links,
         "FLAC": _flac_links,
@@ -107,7 +107,7 @@ def _mp4_links(window: Window) -> Iterator[int]:
 
 
 def mp4_boxes(window: Window, offset: int = 0) -> Iterator[tuple[bytes, int, int]]:
-    """The type, start and claimed end of each top-level box, up to the first that is damaged."""
+    """Yield the type, start and claimed end of each top-level box, until one is damaged."""
     while len(header := window.at(offset, 16)) >= 8 and header[4:8].isalnum():
         size = int.from_bytes(header[:4]) or window.size - offset
         size = int.from_bytes(header[8:]) if size == 1 else size
@@ -120,7 +120,7 @@ def _byte_order(window: Window) -> Literal["big", "little"]:
 
 
 def samples_chunk(window: Window) -> tuple[int, int] | None:
-    """The start and the claimed size of the samples in a WAV or AIFF file."""
+    """Return the start and the claimed size of the samples in a WAV or AIFF file, or None."""
     offset = 12
     while window.at(0, 4) in (b"RIFF", b"FORM") and len(header := window.at(offset, 8)) == 8:
         kind, size = header[:4], int.from_bytes(header[4:], _byte_order(window))
@@ -133,13 +133,13 @@ def samples_chunk(window: Window) -> tuple[int, int] | None:
 
 
 def bare_stream(window: Window) -> Window:
-    """The MPEG audio inside a WAV file, or else the window itself."""
+    """Return the MPEG audio inside a WAV file, or else the window itself."""
     is_mpeg = re.match(rb"RIFF....WAVEfmt ....[PU]\0", window.at(0, 22), re.DOTALL)
     return window.cut(found[0]) if is_mpeg and (found := samples_chunk(window)) else window
 
 
 def runs_on(window: Window) -> bool:
-    """Whether samples follow the claimed end, as when a recorder died before correcting it."""
+    """Return whether samples follow the claimed end, as when a recorder died while writing."""
     if not (found := samples_chunk(window)):
         return False
     rest = window.cut(sum(found) + found[1] % 2)
@@ -150,7 +150,7 @@ def runs_on(window: Window) -> bool:
 
 
 def is_cut_short(window: Window, name: str) -> bool:
-    """Whether the file's own structure says that there should be more of it."""
+    """Return whether the file's own structure says that there should be more of it."""
     if name == "Ogg":
         tail = window.tail(_MAX_OGG_PAGE_BYTES)
         page = tail[max(0, tail.rfind(b"OggS\0")) :]

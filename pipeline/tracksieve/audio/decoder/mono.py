@@ -1,4 +1,4 @@
-"""Blocks of any rate and channel count, to one continuous mono signal at one rate."""
+"""Turn blocks of any rate and channel count into one continuous mono signal at one rate."""
 
 from collections.abc import Callable, Sequence
 
@@ -22,11 +22,14 @@ _CHUNK_SECONDS = 20
 
 
 def check_shape(channels: int, rate: int, limits: Limits) -> None:
+    """Refuse audio whose channel count or sample rate is past its limit."""
     limits.check("max_channels", channels, f"a count of {channels} channels")
     limits.check("max_sample_rate", rate, f"a sample rate of {rate} Hz")
 
 
 class Mono:
+    """Downmixes and resamples blocks, and passes the result to `emit` in chunks."""
+
     def __init__(
         self, rate: float, limits: Limits, notes: Notes, emit: Callable[[Samples], None]
     ) -> None:
@@ -40,7 +43,7 @@ class Mono:
         self.is_audible = False
 
     def add(self, block: Block | float) -> None:
-        """Append a block, or so many seconds of silence."""
+        """Append a block or, given a number, that many seconds of silence."""
         if not isinstance(block, Block):
             self._advance(block)
             self._finish_stretch()
@@ -60,6 +63,7 @@ class Mono:
         self._queue(self._resampler(samples))
 
     def flush(self) -> None:
+        """Emit all the samples that are still held. Call this after the last block."""
         self._finish_stretch()
         self._send()
 

@@ -23,14 +23,14 @@ _SLACK_SECONDS = 0.06
 def frames(
     window: Window, codec: av.AudioCodecContext, notes: Notes
 ) -> Iterator[list[av.AudioFrame] | Jump]:
-    """Each page's frames, and a jump before a page that ends later than they make it."""
+    """Yield each page's frames, after a jump if its timestamp shows that audio is missing."""
     rate, headers = codec.sample_rate, HEADER_PACKETS[codec.name]
     header = codec.extradata or b""
     is_opus = codec.name == "opus"
     is_one_stream = is_opus and header[18:19] == b"\0"  # so mono or stereo
     codec = opus.cheapest_decoder(codec, window) if is_one_stream else codec
     granule = int.from_bytes(header[10:12], "little") if is_opus else 0  # where time starts
-    last_end = heard = 0
+    last_end = decoded_samples = 0
     for page in pages(window):
         packets, headers = page.packets[headers:], max(0, headers - len(page.packets))
         if page.follows_junk:
@@ -42,11 +42,17 @@ def frames(
         late = page.granule - granule - count if page.granule >= 0 else 0
         if page.is_last and -count < late < 0:  # the rest is the encoder's padding
             decoded = _first_samples(decoded, count + late)
-        elif page.follows_junk and not heard:
+        elif page.follows_junk and not decoded_samples:
             yield Jump(late / rate, credible_seconds(page.end, page.size, count / rate))
-        elif heard and abs(late) > _SLACK_SECONDS * rate * (not page.follows_junk):
-            yield Jump(late / rate, credible_seconds(page.end - last_end, last_end, heard / rate))
-        granule, last_end, heard = granule + late + count, page.end, heard + count
+        elif decoded_samples and abs(late) > _SLACK_SECONDS * rate * (not page.follows_junk):
+            yield Jump(
+                late / rate, credible_seconds(page.end - last_end, last_end, decoded_samples / rate)
+            )
+        granule, last_end, decoded_samples = (
+            granule + late + count,
+            page.end,
+            decoded_samples + count,
+        )
         yield decoded
 
 

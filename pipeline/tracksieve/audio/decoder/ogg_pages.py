@@ -17,6 +17,8 @@ _REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 @dataclass(frozen=True)
 class Page:
+    """The packets that end on one page, and the page's place in the stream and the file."""
+
     packets: list[bytes]  # those that end on it
     granule: int  # samples from the stream's start to the end of the last of them
     size: int  # in bytes
@@ -26,7 +28,7 @@ class Page:
 
 
 def pages(window: Window) -> Iterator[Page]:
-    """The intact pages of the first logical stream on which a packet ends."""
+    """Yield the first logical stream's intact pages, leaving out those on which no packet ends."""
     offset: int | None = 0
     unfinished: list[bytes] = []
     wanted, due, is_after_junk = None, 0, False
@@ -57,11 +59,13 @@ def pages(window: Window) -> Iterator[Page]:
 
 
 def page_bytes(header: bytes) -> int:
+    """Return the size of the whole page that starts with this header."""
     count = header[_HEADER.size - 1] if len(header) >= _HEADER.size else 0
     return _HEADER.size + count + sum(header[_HEADER.size : _HEADER.size + count])
 
 
 def intact_page(window: Window, offset: int) -> bytes | None:
+    """Return the page at this offset if it is whole and its checksum is right, or else None."""
     header = window.at(offset, _MAX_HEADER_BYTES)
     if (
         not header.startswith(MARK)
@@ -74,7 +78,7 @@ def intact_page(window: Window, offset: int) -> bytes | None:
 
 
 def _split(page: bytes, count: int) -> list[bytes]:
-    """The packets that end on a page, and then the start of one that does not."""
+    """Return the packets that end on a page, and then the start of one that does not."""
     parts = []
     start = end = _HEADER.size + count
     for size in page[_HEADER.size : start]:

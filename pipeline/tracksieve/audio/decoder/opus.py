@@ -1,4 +1,4 @@
-"""Two ways to decode the same Opus audio for less: in fewer packets, and straight to mono."""
+"""Two ways to decode Opus audio with less work: in fewer packets, and straight to mono."""
 
 from functools import partial
 from itertools import chain, groupby, islice
@@ -30,7 +30,7 @@ _MONO_FROM_BYTES = 256 << 10
 
 
 def merged(packets: list[bytes]) -> list[bytes]:
-    """The same frames, with up to 120 ms of them in each packet."""
+    """Return the same frames in fewer packets, with up to 120 ms in each."""
     result: list[bytes] = []
     for kind, group in groupby(packets, lambda p: p[0] if 0 < len(p) <= _FRAME_BYTES else 0):
         alike = list(group)
@@ -47,7 +47,7 @@ def merged(packets: list[bytes]) -> list[bytes]:
 
 
 def cheapest_decoder(stereo: av.AudioCodecContext, window: Window) -> av.AudioCodecContext:
-    """One that gives the mean of the two channels, unless they cancel somewhere in the file."""
+    """Return a mono decoder, or `stereo` if the two channels cancel somewhere in the file."""
     header = stereo.extradata or b""
     if stereo.channels != 2 or window.size < _MONO_FROM_BYTES:
         return stereo

@@ -13,14 +13,17 @@ _OGG_OPENING_PAGES = 4
 
 
 def mended(window: Window, name: str) -> Window:
-    """The same file, such that a demuxer reads on. Its timestamps then show what is missing."""
+    """Return the file with its structure repaired, so that a demuxer reads on past damage.
+
+    The timestamps then show how much is missing.
+    """
     bridge = {"MP4": _fragmented_mp4, "WavPack": _wavpack, "AIFF": _aiff, "Ogg": _ogg}.get(name)
     parts = list(bridge(window)) if bridge else [window.cut()]
     return Window.joined(parts) if len(parts) > 1 else parts[0]
 
 
 def _fragmented_mp4(window: Window) -> Iterator[Window]:
-    """Each hole is made a box to skip, so that every offset in the file stays right."""
+    """Yield the file in pieces, with each hole made a box to skip so that offsets stay right."""
     start = resume = 0
     while True:
         boxes = deque(mp4_boxes(window, resume), maxlen=1)
@@ -36,7 +39,7 @@ def _fragmented_mp4(window: Window) -> Iterator[Window]:
 
 
 def _aiff(window: Window) -> Iterator[Window]:
-    """A size that leaves samples out is put right."""
+    """Yield the file in pieces, correcting a declared size that leaves samples out."""
     if (found := samples_chunk(window)) and runs_on(window):
         start = found[0]
         form, sound = (

@@ -13,7 +13,10 @@ _KAISER_BETA = 6.2  # with that length, aliases are 64 dB down
 
 
 class Resampler:
-    """soxr, after a short filter has done most of a large step down at a fifth of soxr's cost."""
+    """Resamples a stream of blocks with soxr.
+
+    A short filter first does most of a large step down in rate, at a fifth of soxr's cost.
+    """
 
     def __init__(self, source_rate: int, rate: float) -> None:
         self.source_rate = source_rate
@@ -29,7 +32,7 @@ class Resampler:
         return result
 
     def flush(self) -> Samples:
-        """The rest of the output, and a few samples of silence beyond it."""
+        """Return the rest of the output, and a few samples of silence beyond it."""
         return self(np.zeros(2 * self._row, np.float32), last=True)
 
     def _decimate(self, samples: Samples) -> Samples:
@@ -43,7 +46,7 @@ class Resampler:
 
 @cache
 def _filter(factor: int) -> Samples:
-    """A low-pass filter: a row's weights in its own outputs, then in those of the row before."""
+    """Return a low-pass filter, as a row's weights in its own outputs and the previous row's."""
     row = _ROW_OUTPUTS * factor
     taps = np.sinc(np.arange(-row // 2, row // 2 + 1) / factor) * np.kaiser(row + 1, _KAISER_BETA)
     weights = np.zeros((2 * row, _ROW_OUTPUTS), np.float32)

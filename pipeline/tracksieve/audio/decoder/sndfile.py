@@ -13,11 +13,12 @@ from tracksieve.audio.window import Window
 
 class _Sound(soundfile.SoundFile):  # type: ignore[misc]
     def seekable(self) -> bool:
-        """Else soundfile seeks after every read, and reads no further than the header says."""
+        """Return False, or soundfile would seek after each read and stop where the header says."""
         return False
 
 
 def read(window: Window, limits: Limits, notes: Notes) -> Iterator[Block]:
+    """Yield the file's samples in blocks, or raise Unreadable if none decode."""
     count, is_empty = 0, False
     try:
         with _Sound(window.cut()) as sound:

@@ -1,6 +1,6 @@
-"""Title and artist, as text, whatever the tagger did to them.
+"""Read a file's title and artist as text, whatever encoding its tagger used.
 
-ID3 is read here, so that FFmpeg sees neither a huge picture nor a size that lies.
+ID3 is read here, so that FFmpeg sees neither a huge picture nor a false size.
 """
 
 import re
@@ -18,14 +18,14 @@ _CYRILLIC_WORD = re.compile(rb"(?<![A-Za-z\x80-\xff])[\xa8\xaa\xaf\xb2\xb3\xb8\x
 
 
 def choose(tags: dict[str, str]) -> tuple[str | None, str | None]:
-    """The title and the artist."""
+    """Return the title and the artist among these tags, with None for one that is missing."""
     tags = {key.lower(): value for key, value in reversed(tags.items())}
     artist = tags.get("artist") or tags.get("author") or tags.get("album_artist", "")
     return _repair(tags.get("title", "")), _repair(artist)
 
 
 def read_id3(window: Window, tags: dict[str, str]) -> int:
-    """Add what the ID3 tags say, and return the offset at which the leading ones claim to end."""
+    """Add the ID3 tags to `tags`, and return the offset at which the leading ones claim to end."""
     offset = 0 if any(window.at(0, 1)) else window.skip_zeros()
     offset = offset if _HEADER.match(window.at(offset, 10)) else 0
     while header := _HEADER.match(window.at(offset, 10)):

@@ -1,4 +1,4 @@
-"""Silence in place of missing audio, so that what follows keeps its time."""
+"""Put silence in place of missing audio, so that what follows keeps its time."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -16,7 +16,7 @@ _LEAST_BYTES_PER_SECOND = 1000
 def fill_gaps(
     events: Iterable[Block | Jump], file_bytes: int, notes: Notes
 ) -> Iterator[Block | float]:
-    """The blocks, and before some of them the seconds of silence that belong there."""
+    """Yield the blocks, and before each that follows a gap, the seconds of silence to insert."""
     credit, allowance = 0.0, _FREE_SECONDS + file_bytes / _LEAST_BYTES_PER_SECOND
     for event in _without_outliers(events):
         if isinstance(event, Block):
@@ -32,7 +32,7 @@ def fill_gaps(
 
 
 def _without_outliers(events: Iterable[Block | Jump]) -> Iterator[Block | Jump]:
-    """A jump that is undone after one block was a wrong timestamp: only the balance counts."""
+    """Merge a jump with one that undoes it a block later, which shows a wrong timestamp."""
     jump: Jump | None = None
     block: Block | None = None  # the one that followed it
     for event in events:

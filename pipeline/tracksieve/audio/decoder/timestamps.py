@@ -39,7 +39,7 @@ def frames(
     window: Window,
     notes: Notes,
 ) -> Iterator[list[av.AudioFrame] | Jump]:
-    """The frames, and a jump wherever one does not start where the last ended."""
+    """Yield the decoded frames, and a jump wherever one does not start where the last ended."""
     demuxer, decode = container.format.name, stream.codec_context.decode
     tick = float(stream.time_base or 0)
     usual = _COARSE_SLACK_SECONDS if demuxer in _COARSE_DEMUXERS else _SLACK_SECONDS
@@ -75,7 +75,7 @@ def frames(
 def frames_by_size(
     packets: Iterable[Packet], stream: av.AudioStream, notes: Notes
 ) -> Iterator[list[av.AudioFrame] | Jump]:
-    """For streams with no timestamps: lost bytes take as long as those that decoded did."""
+    """Yield the frames of a stream with no timestamps, timing lost bytes by the mean bit rate."""
     good_bytes, good_seconds, count = 0, 0.0, 0
     for packet in packets:
         try:
@@ -92,15 +92,15 @@ def frames_by_size(
             yield Jump(packet.size * good_seconds / good_bytes)
 
 
-def credible_seconds(skipped_bytes: int, heard_bytes: int, heard_seconds: float) -> float:
-    """The longest gap that skipping these bytes explains."""
-    return _CREDIBLE_SECONDS + _BIT_RATE_SPREAD * heard_seconds * skipped_bytes / heard_bytes
+def credible_seconds(skipped_bytes: int, decoded_bytes: int, decoded_seconds: float) -> float:
+    """Return the longest gap that the skipped bytes explain, at the bit rate decoded so far."""
+    return _CREDIBLE_SECONDS + _BIT_RATE_SPREAD * decoded_seconds * skipped_bytes / decoded_bytes
 
 
 def _ends_early(
     container: InputContainer, stream: av.AudioStream, seconds: float, window: Window
 ) -> bool:
-    """Whether a header promises more than these seconds."""
+    """Return whether a header promises more audio than these seconds."""
     demuxer = container.format.name.split(",")[0]
     if demuxer in _STATE_EACH_LENGTH:
         return (stream.duration or 0) * (stream.time_base or 0) > seconds + _SHORTFALL_SECONDS

@@ -1,1 +1,1 @@
-"""CSV, JSON Lines and Parquet as people really save them. Faults are ValueErrors naming a row."""
+"""Read CSV, JSON and Parquet as people really save them. A fault is a ValueError naming a row."""

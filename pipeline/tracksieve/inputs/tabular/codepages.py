@@ -1,4 +1,4 @@
-"""Which encoding a text file is in, and a refusal where its bytes do not settle that.
+"""Detect a text file's encoding, and refuse the file if its bytes leave that in doubt.
 
 A legacy code page is not marked anywhere. Each candidate is judged by whether the words that it
 gives could be spelt in one language.
@@ -37,7 +37,14 @@ _JOINERS = re.compile("(?<=.)[’´](?=.)|[–—\xa0·•×]")  # noqa: RUF001
 
 
 def detect(data: bytes, encoding: str | None, name: str) -> str:
-    """The codec that reads `data`. A byte-order mark outranks `encoding`. Raises ValueError."""
+    """Return the name of the codec that reads `data`.
+
+    A byte-order mark decides first, then `encoding` if it is given, then the bytes themselves. A
+    guessed code page gets a warning that calls the file `name`.
+
+    Raises:
+        ValueError: The bytes do not fit the encoding, or fit several equally well.
+    """
     marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     if codec := marked or encoding or _wide(data[:1024]):
         if (line := _first_bad_line(data, codec)) is not None:
@@ -62,7 +69,7 @@ def detect(data: bytes, encoding: str | None, name: str) -> str:
 
 
 def _wide(head: bytes) -> str | None:
-    """UTF-16 with no mark: a header's ASCII leaves every other byte zero."""
+    """Recognise UTF-16 with no byte-order mark: an ASCII header leaves every other byte zero."""
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) < max(2, len(head) // 8) or min(even, odd) > max(even, odd) / 2:
         return None
@@ -83,7 +90,7 @@ def _first_bad_line(data: bytes, codec: str) -> int | None:
 
 
 def _likeliest(sample: bytes, code_pages: Mapping[str, Callable[[str], bool]]) -> dict[str, str]:
-    """The distinct readings with the fewest odd words, each with its code page."""
+    """Return the distinct readings with the fewest odd words, each with its code page."""
     judged = []
     for codec, is_spelt in code_pages.items():
         with suppress(UnicodeDecodeError):
@@ -105,7 +112,7 @@ def _example(text: str) -> str:
 
 
 def _is_cased_well(word: str) -> bool:
-    """Whether no letter beyond ASCII breaks the pattern lower, UPPER or Capitalised."""
+    """Return whether the letters beyond ASCII keep to lower, UPPER or Capitalised spelling."""
     return not any(
         first.islower() and second.isupper() and not second.isascii() and first != "ß"
         for first, second in pairwise(word)
@@ -139,7 +146,7 @@ def _greek(word: str) -> bool:
 
 
 def _in_rows(codec: str, rows: bytes, word: str) -> bool:
-    """Whether a word keeps to the rows of a two-byte code page that hold its common characters."""
+    """Return whether a word keeps to the rows of common characters in a two-byte code page."""
     wide = [letter.encode(codec, "replace") for letter in word if not letter.isascii()]
     return len(wide) > 1 and all(re.fullmatch(b"[%s]." % rows, letter) for letter in wide)
 

@@ -1,4 +1,4 @@
-"""CSV, with whatever delimiter and whatever lies above the header."""
+"""Read CSV with any common delimiter, skipping whatever lies above the header."""
 
 import csv
 import re
@@ -15,7 +15,7 @@ _TITLE_LINES = 100  # how far down the header may be
 
 
 def read(lines: Iterator[str], key: str) -> pa.Table:
-    """Text columns. The header is the first row that has the column `key`."""
+    """Return the rows as text columns. The header is the first row that has the column `key`."""
     head = list(islice(lines, _TITLE_LINES))
     skipped, delimiter = _find_header(head, key)
     cells = _cells(chain(head[skipped:], lines), delimiter, skipped + 1)
@@ -43,7 +43,7 @@ def _rows(
 
 
 def _find_header(head: list[str], key: str) -> tuple[int, str]:
-    """How many lines come before the header, and its delimiter."""
+    """Return how many lines come before the header, and the header's delimiter."""
     for index, line in enumerate(head):
         for delimiter in _DELIMITERS:
             try:
@@ -59,7 +59,7 @@ def _find_header(head: list[str], key: str) -> tuple[int, str]:
 
 
 def _cells(lines: Iterable[str], delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:
-    """Rows of trimmed cells, numbered as a spreadsheet shows them."""
+    """Yield each row's trimmed cells, with the row's number as a spreadsheet shows it."""
     padding = re.compile(rf'(?<![^{re.escape(delimiter)}]) *("(?:[^"]|"")*+") *')
     trimmed = (padding.sub(r"\1", line) if '" ' in line else line for line in lines)
     reader = csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True)

@@ -1,4 +1,4 @@
-"""JSON Lines, or one JSON array of objects."""
+"""Read JSON Lines, or one JSON array of objects."""
 
 import json
 from collections import defaultdict
@@ -38,11 +38,15 @@ _TYPES = {
 
 
 def is_remark(line: str) -> bool:
+    """Return whether a line is blank or a comment."""
     return not line.strip() or line.lstrip().startswith(("#", "//"))
 
 
 def read(lines: Iterator[str], *, is_array: bool, typed: bool) -> pa.Table:
-    """Text columns, but if `typed`, those of numbers or of true and false keep their type."""
+    """Return the objects as a table of text columns.
+
+    If `typed`, a column that holds only numbers, or only true and false, keeps its type.
+    """
     kinds: defaultdict[str, set[type]] = defaultdict(set)
     table = collect(_rows(_items(lines) if is_array else _lines(lines), kinds))
     for index, name in enumerate(table.column_names):

@@ -19,10 +19,17 @@ _REMARK_LINES = 100
 
 
 def read_table(data: bytes, name: str, encoding: str | None, *, key: str, typed: bool) -> pa.Table:
-    """The file's columns under plain names, and ROW.
+    """Return a file's columns under their plain names, and its row numbers as ROW.
 
-    A CSV file's header is the first row with the column `key`. Unless `typed`, JSON's numbers
-    stay text as they were written.
+    Args:
+        data: The bytes of the file: CSV, JSON or Parquet, gzipped or not.
+        name: What to call it in warnings.
+        encoding: Its text encoding, or None to detect that.
+        key: The column by which a CSV file's header is recognised.
+        typed: Whether JSON's numbers keep their type. Otherwise they stay text, as written.
+
+    Raises:
+        ValueError: The file is damaged or ambiguous.
     """
     if data.startswith(b"\x1f\x8b"):
         try:
@@ -64,7 +71,7 @@ def _read_parquet(data: bytes) -> pa.Table:
 
 
 def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """One type for text, however the writer stored it."""
+    """Return a column with text as Arrow's plain string type, however the writer stored it."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     is_text = column.type in (pa.large_string(), pa.string_view(), pa.null())

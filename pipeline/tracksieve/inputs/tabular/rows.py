@@ -16,11 +16,12 @@ Row = tuple[int, dict[str, str | None]]
 
 
 def plain_name(header: str) -> str:
-    """`Page URL ` becomes `page_url`."""
+    """Return a header in lower case with underscores, so that `Page URL ` becomes `page_url`."""
     return re.sub(r"[\s-]+", "_", header.strip(INVISIBLE).strip().lower())
 
 
 def column_names(headers: Iterable[str], where: str) -> list[str]:
+    """Return the headers' plain names. A repeat raises a ValueError that starts with `where`."""
     names = [plain_name(header) or f"column_{n}" for n, header in enumerate(headers, 1)]
     names = [f"manifest{name}" if name == ROW else name for name in names]
     if len(set(names)) < len(names):
@@ -30,6 +31,7 @@ def column_names(headers: Iterable[str], where: str) -> list[str]:
 
 
 def collect(rows: Iterator[Row]) -> pa.Table:
+    """Return the rows as a table of text columns, with their numbers as ROW."""
     tables = [pa.table({ROW: integer_array([])})]
     while batch := list(islice(rows, _BATCH_ROWS)):
         names = dict.fromkeys(chain.from_iterable(cells for _, cells in batch))
@@ -39,7 +41,7 @@ def collect(rows: Iterator[Row]) -> pa.Table:
 
 
 def text_array(values: Sequence[str | None]) -> pa.Array:
-    """As `pa.array`, which would first import pandas if it is installed."""
+    """Return the values as Arrow text. `pa.array` would first import pandas, which is slow."""
     encoded = [(value or "").encode(errors="backslashreplace") for value in values]
     offsets = np.fromiter(accumulate(map(len, encoded), initial=0), np.int32)
     present = np.array([value is not None for value in values], bool)
@@ -48,5 +50,6 @@ def text_array(values: Sequence[str | None]) -> pa.Array:
 
 
 def integer_array(values: Sequence[int]) -> pa.Array:
+    """Return the values as Arrow integers, likewise without importing pandas."""
     buffer = pa.py_buffer(np.array(values, np.int64))
     return pa.Array.from_buffers(pa.int64(), len(values), [None, buffer])

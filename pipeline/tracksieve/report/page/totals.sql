@@ -4,7 +4,7 @@ SELECT
     CASE WHEN archive THEN 'unchecked' WHEN allowed THEN 'allowed' ELSE verdict END AS name,
     count(*) FILTER (counts) AS files,
     count(*) FILTER (archive) AS archives,
-    sum(duration) FILTER (NOT archive) AS heard,
+    sum(duration) FILTER (NOT archive) AS audio_seconds,
     count(*) FILTER (plays > 0) AS matched,
     count(*) FILTER (altered) AS altered,
     sum(plays)::BIGINT AS plays
