@@ -52,3 +52,18 @@ def test_a_wrong_setting_is_refused_by_name(tmp_path, data, message):
 def test_a_missing_config_is_a_usage_error(tmp_path):
     with pytest.raises(UsageError, match="does not exist"):
         Config.load(tmp_path / "none.toml")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("catalogue =\u00a0'cat'", r"line 2.*U\+00A0 \(no-break space\)"),
+        ("catalogue = \u201ccat\u201d", r"line 2.*left double quotation mark"),
+        ("\u200bprune = true", r"line 2.*zero width space"),
+        ("catalogue = 'm\u00fasica' x", r"line 2, column 22\)$"),
+    ],
+)
+def test_a_pasted_character_that_looks_right_is_named(tmp_path, line, cause):
+    (tmp_path / "pasted.toml").write_text(f"[ingest]\n{line}\n", encoding="utf-8")
+    with pytest.raises(UsageError, match=cause):
+        Config.load(tmp_path / "pasted.toml")

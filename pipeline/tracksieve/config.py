@@ -2,7 +2,9 @@
 
 import codecs
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -49,7 +51,7 @@ class Config:
         """
         file = Storage().at(path)
         try:
-            tables = tomllib.loads(_text(file.read_bytes()))
+            tables = _parse(_text(file.read_bytes()))
             _check_keys("the file", tables, ("storage", "limits", "tls", *_JOB_TABLES))
             for name, table in tables.items():
                 if not isinstance(table, dict):
@@ -79,6 +81,25 @@ def _text(data: bytes) -> str:
     if "\0" in text:
         raise ValueError("it is not UTF-8; save the file as UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """Parse TOML, and name the character at an error if it is not ASCII.
+
+    Pasted text often brings a no-break space or a curly quote, which looks right in an editor.
+    """
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+), column (\d+)", str(error))
+        character = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
+        if character.isascii():
+            raise
+        name = unicodedata.name(character, "unnamed").lower()
+        raise ValueError(
+            f"{error}: the character there is U+{ord(character):04X} ({name}); "
+            "retype the line with plain spaces, quotes and signs"
+        ) from None
 
 
 def _check_keys(where: str, table: Mapping[str, Any], known: tuple[str, ...]) -> None:
