@@ -1,4 +1,4 @@
-"""Build a second test set, of the distortions that make_set.py lacks and of several at once.
+"""Build a test set of the distortions that make_set.py lacks and of several at once.
 
     python -m tests.benchmarks.make_harder OUT [--clips N] [--seed N]
 
@@ -71,7 +71,7 @@ def main() -> None:
     parser.add_argument("--clips", type=int, default=20, help="clips for each condition")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
-    maker = make_set.Maker(args.out, make_set.CATALOGUE, [])
+    maker = make_set.Maker(args.out, make_set.tracks(make_set.CATALOGUE), {})
     with open(args.out / "truth.csv", "w") as truth:
         writer = csv.writer(truth)
         writer.writerow(["query", "group", "condition", *Play.__dataclass_fields__])

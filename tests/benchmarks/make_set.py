@@ -196,9 +196,16 @@ def reverberate(samples: np.ndarray, rng: random.Random) -> np.ndarray:
 
 
 class Maker:
-    def __init__(self, out: Path, catalogue: list[str], unrelated: list[str]) -> None:
-        self.out = out
-        self.catalogue, self.unrelated = tracks(catalogue), tracks(unrelated)
+    """Writes a set's files. `speech` returns a number of samples of talk, as `speech` here does."""
+
+    def __init__(
+        self,
+        out: Path,
+        catalogue: dict[Path, float],
+        unrelated: dict[Path, float],
+        speech: Callable[[int, random.Random], np.ndarray] = speech,
+    ) -> None:
+        self.out, self.catalogue, self.unrelated, self.speech = out, catalogue, unrelated, speech
         self.names = {p: f"{i:03d}-{p.name}" for i, p in enumerate(self.catalogue)}
         for folder in ("catalogue", "crawl"):
             (out / folder).mkdir(parents=True)
@@ -221,14 +228,14 @@ class Maker:
             if how.under == "music":
                 other = excerpt(self.unrelated, how.seconds + 1, rng)[2][: len(samples)]
             else:
-                other = (speech if how.under == "speech" else pink_noise)(len(samples), rng)
+                other = (self.speech if how.under == "speech" else pink_noise)(len(samples), rng)
             samples = samples + other * rms(samples) / rms(other) / 10 ** (how.snr_db / 20)
         play = Play(self.names[path], 0, len(samples) / RATE, start, how.tempo, how.pitch)
         return self.save(stem, samples, how), [play]
 
     def show(self, stem: str, rng: random.Random, varispeed: bool):
         """Eight catalogue excerpts, each followed by speech or unrelated music; 1 s crossfades."""
-        samples, plays = speech(5 * RATE, rng), []
+        samples, plays = self.speech(5 * RATE, rng), []
         fade = np.linspace(0, 1, RATE)
 
         def append(part: np.ndarray) -> np.ndarray:
@@ -243,8 +250,10 @@ class Maker:
             samples = append(rescale(part, factor, factor))
             end = len(samples) / RATE - 0.5
             plays.append(Play(self.names[path], begin, end, start + factor / 2, factor, factor))
-            talk = rng.random() < 0.5
-            samples = append(speech(8 * RATE, rng) if talk else excerpt(self.unrelated, 15, rng)[2])
+            if rng.random() < 0.5:
+                samples = append(self.speech(8 * RATE, rng))
+            else:
+                samples = append(excerpt(self.unrelated, 15, rng)[2])
         return self.save(stem, samples, Condition("show")), plays
 
     def stranger(self, stem: str, rng: random.Random, path: Path):
@@ -260,13 +269,38 @@ class Maker:
             "tone": lambda: 0.3 * np.sin(2 * np.pi * 440 * time),
             "hum": lambda: 0.1 * np.sign(np.sin(2 * np.pi * 50 * time)),
             "noise": lambda: pink_noise(len(time), rng),
-            "speech": lambda: speech(4 * len(time), rng),
+            "speech": lambda: self.speech(4 * len(time), rng),
         }[kind]()
         return self.save(stem, samples, replace(Condition("none"), codec=FLAC)), []
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def write_crawl(maker: Maker, conditions: dict[str, Condition], clips: int, seed: int) -> None:
+    """Write `clips` clips of each condition, eight shows, the strangers, and truth.csv."""
+    work: list[tuple[str, str, Callable, object]] = []
+    for name, how in conditions.items():
+        work += [(how.group, name, maker.clip, how)] * clips
+    work += [("show", "show", maker.show, False)] * 4
+    work += [("show", "show-varispeed", maker.show, True)] * 4
+    work += [("none", "unrelated", maker.stranger, path) for path in maker.unrelated]
+    work += [("none", k, maker.blank, k) for k in ("silence", "tone", "hum", "noise", "speech")]
+    random.Random(seed).shuffle(work)
+
+    def make(number: int) -> list[list[object]]:
+        group, name, build, argument = work[number]
+        file, plays = build(f"{number:05d}", random.Random(f"{seed}/{number}"), argument)
+        rows = [list(vars(play).values()) for play in plays] or [[""] * 6]
+        return [[file, group, name, *row] for row in rows]
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool, open(maker.out / "truth.csv", "w") as truth:
+        writer = csv.writer(truth)
+        writer.writerow(["query", "group", "condition", *Play.__dataclass_fields__])
+        for rows in pool.map(make, range(len(work))):
+            writer.writerows(rows)
+    print(f"{len(maker.catalogue)} tracks, {len(work)} crawled files in {maker.out}")
+
+
+def main(conditions: dict[str, Condition] = CONDITIONS, description: str = __doc__) -> None:
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("out", type=Path)
     parser.add_argument("--clips", type=int, default=25, help="clips for each condition")
     parser.add_argument("--seed", type=int, default=1)
@@ -274,29 +308,8 @@ def main() -> None:
     parser.add_argument("--unrelated", nargs="+", default=UNRELATED, metavar="PACKAGE")
     args = parser.parse_args()
     unpack(SPEECH)
-    maker = Maker(args.out, args.catalogue, args.unrelated)
-
-    work: list[tuple[str, str, Callable, object]] = []
-    for name, how in CONDITIONS.items():
-        work += [(how.group, name, maker.clip, how)] * args.clips
-    work += [("show", "show", maker.show, False)] * 4
-    work += [("show", "show-varispeed", maker.show, True)] * 4
-    work += [("none", "unrelated", maker.stranger, path) for path in maker.unrelated]
-    work += [("none", k, maker.blank, k) for k in ("silence", "tone", "hum", "noise", "speech")]
-    random.Random(args.seed).shuffle(work)
-
-    def make(number: int) -> list[list[object]]:
-        group, name, build, argument = work[number]
-        file, plays = build(f"{number:05d}", random.Random(f"{args.seed}/{number}"), argument)
-        rows = [list(vars(play).values()) for play in plays] or [[""] * 6]
-        return [[file, group, name, *row] for row in rows]
-
-    with ThreadPoolExecutor(os.cpu_count()) as pool, open(args.out / "truth.csv", "w") as truth:
-        writer = csv.writer(truth)
-        writer.writerow(["query", "group", "condition", *Play.__dataclass_fields__])
-        for rows in pool.map(make, range(len(work))):
-            writer.writerows(rows)
-    print(f"{len(maker.catalogue)} tracks, {len(work)} crawled files in {args.out}")
+    maker = Maker(args.out, tracks(args.catalogue), tracks(args.unrelated))
+    write_crawl(maker, conditions, args.clips, args.seed)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@ Speeds are processor time over that of philips in the same run. Ingest and scan 
 """
 
 import argparse
-import contextlib
 import json
 import subprocess
 import sys
@@ -15,10 +14,10 @@ import time
 from pathlib import Path
 from statistics import mean
 
-import psutil
 import pyarrow.dataset as ds
 
 from tests.benchmarks import make_set, score
+from tests.benchmarks.commands import tracksieve
 from tests.benchmarks.sets import REPORTING_SEED, real_set
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.listen import read_samples
@@ -34,20 +33,6 @@ TIMED_TRACKS = slice(None, None, 10)
 
 def command(*arguments):
     return [sys.executable, "-m", "tracksieve", *map(str, arguments)]
-
-
-def processor_seconds(*arguments):
-    """Run a command. Its workers and decoders are not all waited for, so they are watched."""
-    process = psutil.Popen(command(*arguments), stdout=subprocess.DEVNULL)
-    used = {}
-    while process.poll() is None:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            for each in (process, *process.children(recursive=True)):
-                used[each.pid] = sum(each.cpu_times()[:2])
-        time.sleep(0.2)
-    if process.returncode:
-        sys.exit(f"tracksieve {arguments[0]} ended with status {process.returncode}")
-    return sum(used.values())
 
 
 def fingerprinting(name, tracks):
@@ -73,8 +58,8 @@ def jobs(name, folder, scratch):
     catalogue, report = scratch / name / "catalogue", scratch / name / "report"
     at = ("--catalogue", catalogue)
     times = (
-        processor_seconds("ingest", folder / "catalogue", *at, "--method", name),
-        processor_seconds("scan", folder / "crawl", *at, "--out", report),
+        tracksieve("ingest", folder / "catalogue", *at, "--method", name),
+        tracksieve("scan", folder / "crawl", *at, "--out", report),
     )
     info = json.loads(subprocess.check_output(command("catalogue", "info", *at, "--json")))
     size = sum(path.stat().st_size for path in catalogue.rglob("*") if path.is_file())
@@ -95,7 +80,7 @@ def main():
     tracks = sorted((folder / "catalogue").iterdir())[TIMED_TRACKS]
     columns, times = {}, {}
     with tempfile.TemporaryDirectory() as scratch:
-        for name in (*METHOD_NAMES, melody.NAME):
+        for name in dict.fromkeys(("philips", *METHOD_NAMES, melody.NAME)):
             used, size = fingerprinting(name, tracks)
             job_times, cells = (
                 jobs(name, folder, Path(scratch)) if name in METHOD_NAMES else ((), {})
