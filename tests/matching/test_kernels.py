@@ -13,7 +13,7 @@ from tracksieve.fingerprint.philips import METHOD
 from tracksieve.matching.align import tracing
 from tracksieve.matching.align.lines import make_pair
 from tracksieve.matching.align.places import best_owners
-from tracksieve.matching.align.sliding import slide
+from tracksieve.matching.align.shifts import slide
 from tracksieve.matching.search import candidates
 from tracksieve.matching.search.ranking import best_of_groups
 from tracksieve.matching.search.settings import plan_search
@@ -36,8 +36,8 @@ def pair():
 
 def naive_merits(pair, hypothesis, origin, slope):
     """Per query frame: the merit, the weight and the kind."""
-    query, words, marks, hypotheses = pair
-    column, shift, mask = hypotheses[hypothesis].tolist()
+    query, words, marks, _, hypotheses = pair
+    column, shift, mask, _, _ = hypotheses[hypothesis].tolist()
     places = np.floor(origin + slope * np.arange(len(query)) + 0.5).astype(int)
     at = places.clip(0, len(marks) - 1)
     kinds = np.where(places == at, marks[at].astype(int) & 3, -1)
@@ -167,7 +167,7 @@ def test_the_best_rows_of_each_group_are_kept_in_order(rows, groups):
 
 
 KERNEL = """
-from tracksieve.matching.jit import kernel, popcount
+from tracksieve.matching.kernels.jit import kernel, popcount
 
 @kernel
 def count(word):

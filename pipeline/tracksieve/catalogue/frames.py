@@ -16,20 +16,36 @@ from tracksieve.fingerprint.method import Reference
 from tracksieve.storage import parquet
 from tracksieve.storage.parquet import RowGroups
 
-# Shape (frames, columns): a query's features, or a reference's words followed by its marks.
+# Shape (frames, columns): a query's features, or a reference's words, marks and any peaks.
 Frames = NDArray[Any]
+
+# Four words, the marks and the peaks. No method without peaks has as many.
+_COLUMNS_WITH_PEAKS = 6
 
 
 def from_reference(reference: Reference) -> Frames:
-    return np.column_stack([reference.words, reference.marks])
+    """Return a reference as one array.
+
+    Peaks are sparse and unlike their neighbours. The array holds their running XOR, so that the
+    file holds the peaks themselves.
+    """
+    peaks = [] if reference.peaks is None else [np.bitwise_xor.accumulate(reference.peaks)]
+    return np.column_stack([reference.words, reference.marks, *peaks])
 
 
 def to_reference(frames: Frames) -> Reference:
-    return Reference(np.ascontiguousarray(frames[:, :-1]), np.ascontiguousarray(frames[:, -1]))
+    """Return the reference that `from_reference` made this array of."""
+    peaks = None
+    if frames.shape[1] == _COLUMNS_WITH_PEAKS:
+        peaks = frames[:, -1].copy()
+        peaks[1:] ^= frames[:-1, -1]
+        frames = frames[:, :-1]
+    words, marks = np.ascontiguousarray(frames[:, :-1]), np.ascontiguousarray(frames[:, -1])
+    return Reference(words, marks, peaks)
 
 
 def encode(recordings: Sequence[Frames]) -> bytes:
-    """At least one recording, each of at least one frame."""
+    """Return the file that holds at least one recording, each of at least one frame."""
     kind = pa.from_numpy_dtype(recordings[0].dtype)
     schema = pa.schema(pa.field(f"xor_{n}", kind, False) for n in range(recordings[0].shape[1]))
 
@@ -43,7 +59,7 @@ def encode(recordings: Sequence[Frames]) -> bytes:
 
 
 def read(file: RowGroups, numbers: Sequence[int] | None = None) -> list[Frames]:
-    """The recordings with these numbers, or all of them."""
+    """Return the recordings with these numbers, or all of them."""
     numbers = range(len(file)) if numbers is None else numbers
     if not numbers:
         return []

@@ -18,7 +18,7 @@ MethodName = Annotated[
     typer.Option(
         "--method",
         metavar="NAME",
-        help="philips, chromaprint, modulation, modulation-fft or melody. "
+        help="fine, philips, chromaprint, modulation, modulation-fft or melody. "
         "Default: that of a saved fingerprint, else philips.",
     ),
 ]

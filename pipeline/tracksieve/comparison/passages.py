@@ -4,18 +4,19 @@ A scan's play runs through a damaged passage. Here it is cut at each one.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query, Reference
-from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK, PLANES
-from tracksieve.matching.align.lines import Line
+from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK
+from tracksieve.matching.align.aligned import Words, align
+from tracksieve.matching.align.lines import Line, make_pair
 from tracksieve.matching.align.places import best_owners
+from tracksieve.matching.align.tracing import Pair
 from tracksieve.matching.search.settings import Search
-
-Words = NDArray[np.uint32]
 
 # A frame differs if its BER passes twice the play's median by this much, or is halfway to chance.
 DAMAGE_BER = 0.15
@@ -52,17 +53,16 @@ class Sides:
         )
 
     def overlay(self, line: Line) -> Overlay:
-        frames = np.arange(line.start, line.end)
-        in_a = np.floor(line.origin + line.slope * frames + 0.5).astype(np.intp)
-        in_a = in_a.clip(0, len(self.a.marks) - 1)
-        in_b = np.minimum(frames * self.search.tuning.query_step, len(self.b.marks) - 1)
-        view = self.search.hypotheses[line.hypothesis]
-        columns = view.column + PLANES * np.arange(self.a.words.shape[1])
-        b_words = (self.query[frames[:, None], columns] >> view.shift & view.mask).astype(np.uint32)
-        a_words = self.a.words[in_a] & np.uint32(view.mask)
-        errors = np.bitwise_count(a_words ^ b_words).mean(axis=1) / view.mask.bit_count()
-        kinds = np.maximum(self.a.marks[in_a] & KIND_MASK, self.b.marks[in_b] & KIND_MASK)
-        return Overlay(a_words, b_words, np.where(kinds >= DISTINCTIVE, errors, np.nan))
+        aligned = align(self._pair, [line])
+        in_b = np.arange(line.start, line.end) * self.search.tuning.query_step
+        marks = self.a.marks[aligned.ref_frames], self.b.marks.take(in_b, mode="clip")
+        compared = np.maximum(marks[0] & KIND_MASK, marks[1] & KIND_MASK) >= DISTINCTIVE
+        rates = np.where(compared, aligned.bit_error_rates, np.nan)
+        return Overlay(aligned.ref_words, aligned.query_words, rates)
+
+    @cached_property
+    def _pair(self) -> Pair:
+        return make_pair(self.query, self.a, self.search)
 
     def ber(self, *lines: Line) -> float | None:
         rates = np.concatenate([self.overlay(line).ber for line in lines])

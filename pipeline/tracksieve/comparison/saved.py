@@ -48,6 +48,8 @@ class Fingerprint:
         words = self.content.words
         if self.method == chromaprint.NAME:
             document["fingerprint"] = chromaprint_text.encode(words.ravel())
+        if self.content.peaks is not None:
+            document["peaks"] = self.content.peaks.tolist()
         return document | {
             "frame_seconds": get_method(self.method).frame_seconds,
             "words_per_frame": words.shape[1],
@@ -102,10 +104,14 @@ def _version(method: str) -> int:
 
 def _reference(document: Mapping[str, Any]) -> Reference:
     words, marks = unsigned(document["words"]), unsigned(document["marks"])
-    width = get_method(document["method"]).words_per_frame
+    method = get_method(document["method"])
+    width = method.words_per_frame
     if len(words) != len(marks) * width:
         raise ValueError("its words and marks differ in number")
-    return Reference(words.reshape(-1, width), marks)
+    peaks = unsigned(document["peaks"]) if method.tuning.layout.peak_columns else None
+    if peaks is not None and len(peaks) != len(marks):
+        raise ValueError("its peaks and marks differ in number")
+    return Reference(words.reshape(-1, width), marks, peaks)
 
 
 def _melody(document: Mapping[str, Any]) -> Melody:

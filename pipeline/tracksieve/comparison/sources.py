@@ -17,11 +17,13 @@ from tracksieve.config import Config
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.fingerprint import melody
 from tracksieve.fingerprint.method import Samples
-from tracksieve.fingerprint.registry import DEFAULT_METHOD, get_method
+from tracksieve.fingerprint.registry import get_method
 
 T = TypeVar("T")
 _log = logging.getLogger(__name__)
 
+# Not the default of a new catalogue, so that fingerprints saved earlier still compare.
+DEFAULT_METHOD = "philips"
 MIN_SECONDS = 2.0  # for a fingerprint; most methods need more to compare two
 _SHORTEST_STRING = 24  # a shorter argument is more likely the name of a missing file
 

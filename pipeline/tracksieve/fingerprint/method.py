@@ -19,6 +19,7 @@ class Reference:
 
     words: NDArray[np.uint32]  # shape (frames, words_per_frame)
     marks: NDArray[np.uint32]  # shape (frames,): what the matching may do with each; see `packing`
+    peaks: NDArray[np.uint32] | None = None  # shape (frames,): up to two each; see `peaks`
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,17 @@ class View:
 
 
 @dataclass(frozen=True)
+class Layout:
+    """Where a query holds what. By default, as `packing` describes, each word has three columns."""
+
+    view_columns: int | None = None  # from one view or phase to the next
+    word_columns: int = 3  # from one word of a view to the next
+    key_levels: int | None = None  # if only the hash's word has levels, their column in a view
+    late_view: int = 0  # if not 0, this view is the first phase half a frame later
+    peak_columns: int = 0  # at the end of a row
+
+
+@dataclass(frozen=True)
 class Tuning:
     """What the search must know of a method's words."""
 
@@ -57,6 +69,8 @@ class Tuning:
     centre_seconds: float | None = None  # the moment of its window that a frame stands for
     sure_score: float = 0.0  # a play that scores less is weighed against its rivals too
     biased_bits: bool = False  # bits lean one way for seconds, so only their changes are evidence
+    independent_share: float = 1.0  # of a play's bits, the most that are worth a coin's toss each
+    layout: Layout = Layout()
 
     @property
     def centre(self) -> float:
@@ -78,3 +92,4 @@ class Method:
     query: Callable[[Iterable[Samples]], Query]
     as_query: Callable[[Reference], Query]  # for searching with stored words, without the audio
     tuning: Tuning
+    format: int = 1  # of the catalogues and reports that hold it

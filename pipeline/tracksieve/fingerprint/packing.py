@@ -1,11 +1,12 @@
 """How a reference's marks and a query's columns are laid out, for every method.
 
-A mark's low two bits are the frame's kind. Its other bits flag the word's strong bits, which
-outlast added sound and so weigh more.
+A mark's low two bits are the frame's kind. Its other bits flag strong bits, which outlast added
+sound and so weigh more. A frame of one word has its own flags. Frames of four words share theirs in
+runs of 16, and each mark's second byte holds a sixteenth of them.
 
-A query has three columns for each word of a frame, and that for each view or phase of the pitch
-grid: the bits, then the high and the low binary digit of each bit's level. Level 3 is the most
-reliable; a silent word has none above level 1.
+Unless a method's `Layout` says otherwise, a query has three columns for each word of a frame, and
+that for each view or phase of the pitch grid: the bits, then the high and the low binary digit of
+each bit's level. Level 3 is the most reliable; a silent word has none above level 1.
 """
 
 import numpy as np
@@ -21,6 +22,7 @@ KIND_MASK = 3
 
 PLANES = 3
 WORD_MASK = 0xFFFFFFFF
+SPREAD_BYTES = 16  # the strong flags of four words, and so the frames that share them
 
 
 def make_marks(
@@ -43,6 +45,24 @@ def make_marks(
     if strong_bits is not None:
         marks |= np.where(audible, strong_bits & ~np.uint32(KIND_MASK), 0)
     return marks
+
+
+def spread_strong_bits(reliability: NDArray[np.floating], count: int) -> NDArray[np.uint32]:
+    """Flag each run's `count` most reliable bits, for marks: shape (frames, 128) to (frames,)."""
+    totals = np.add.reduceat(reliability, np.arange(0, len(reliability), SPREAD_BYTES))
+    strong = totals > np.sort(totals, axis=1)[:, -count - 1, None]
+    return np.packbits(strong)[: len(reliability)].astype(np.uint32) << np.uint32(8)
+
+
+def strong_bits(reference: Reference) -> NDArray[np.uint32]:
+    """Return the flags of a reference's strong bits, in the shape of its words."""
+    frames, words = reference.words.shape
+    if 4 * words != SPREAD_BYTES:
+        return (reference.marks & ~np.uint32(KIND_MASK)).repeat(words).reshape(frames, words)
+    spread = np.zeros(frames + -frames % SPREAD_BYTES, np.uint8)
+    spread[:frames] = reference.marks >> 8
+    runs = spread.view(">u4").astype(np.uint32).reshape(-1, words)
+    return runs.repeat(SPREAD_BYTES, axis=0)[:frames]
 
 
 def pack_bits(bits: NDArray[np.bool_]) -> NDArray[np.uint64]:

@@ -55,12 +55,12 @@ def reference(chunks: Iterable[Samples]) -> Reference:
     for block in spectra.band_energies(chunks, EDGES_HZ):
         difference = differences(block)
         reliability = np.abs(difference)
-        heard = block.energies.sum(axis=1) > SILENT_ENERGY
+        sounding = block.energies.sum(axis=1) > SILENT_ENERGY
         words.append(_pack(difference > 0))
         strong.append(_strong_bits(reliability))
         strength.append(np.einsum("ij->i", np.log(reliability + _TINY)))
-        audible.append(heard.repeat(STRIDE)[: block.changes])
-        cells.append(describe(block.energies, heard))
+        audible.append(sounding.repeat(STRIDE)[: block.changes])
+        cells.append(describe(block.energies, sounding))
     if not words:
         return Reference(np.zeros((0, 1), np.uint32), np.zeros(0, np.uint32))
     frames = sum(map(len, words))

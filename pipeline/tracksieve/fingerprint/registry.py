@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 DEFAULT_METHOD = "philips"
 
 _HOMES = {
+    "fine": ("fine", "METHOD"),
     "philips": ("philips", "METHOD"),
     "chromaprint": ("chromaprint", "METHOD"),
     "modulation": ("modulation", "METHOD"),

@@ -10,7 +10,7 @@ from tracksieve.matching.align import tracing
 from tracksieve.matching.align.aligned import Aligned
 from tracksieve.matching.align.lines import Line
 from tracksieve.matching.align.tracing import Pair
-from tracksieve.matching.score.thresholds import Verdict
+from tracksieve.matching.score.thresholds import Rating
 from tracksieve.matching.search.settings import Search
 
 FILE_EDGE_SECONDS = 0.25  # a play this close to the first or last frame reaches the file's edge
@@ -54,7 +54,7 @@ class Play:
 
 
 def make_play(
-    pair: Pair, lines: Sequence[Line], aligned: Aligned, verdict: Verdict, search: Search
+    pair: Pair, lines: Sequence[Line], aligned: Aligned, rating: Rating, search: Search
 ) -> Play:
     """The play that runs along `lines`."""
     query_start, ref_start = _edge(pair, lines[0], -1, search)
@@ -63,9 +63,9 @@ def make_play(
     slope = float(np.average([line.slope for line in lines], weights=lengths))
     tempo = slope / search.tuning.query_step
     pitch = _pitch(pair, lines[int(np.argmax(lengths))], tempo, search)
-    evidence = _evidence(aligned, verdict, lines[0].start, search)
+    evidence = _evidence(aligned, rating, lines[0].start, search)
     times = (query_start, query_end, ref_start, ref_end)
-    return Play(*times, tempo, pitch, verdict.ber, verdict.score, evidence, tuple(lines))
+    return Play(*times, tempo, pitch, rating.ber, rating.score, evidence, tuple(lines))
 
 
 def _edge(pair: Pair, line: Line, side: int, search: Search) -> tuple[float, float]:
@@ -112,10 +112,9 @@ def _pitch(pair: Pair, line: Line, tempo: float, search: Search) -> float | None
     return pitch * math.exp(peak * step)
 
 
-def _evidence(aligned: Aligned, verdict: Verdict, first_frame: int, search: Search) -> Evidence:
+def _evidence(aligned: Aligned, rating: Rating, first_frame: int, search: Search) -> Evidence:
     frames, count = aligned.ref_words.shape
-    errors = np.bitwise_count(aligned.query_words ^ aligned.ref_words).sum(axis=1)
-    rates = np.where(aligned.counted, errors / (count * aligned.mask.bit_count()), 0)
+    rates = np.where(aligned.counted, aligned.bit_error_rates, 0)
     step = max(search.frames(BER_STEP_SECONDS), -(-frames // MOST_BER_STEPS))
     starts = np.arange(0, frames, step)
     counts = np.add.reduceat(aligned.counted.astype(float), starts)
@@ -124,8 +123,8 @@ def _evidence(aligned: Aligned, verdict: Verdict, first_frame: int, search: Sear
     width = min(search.frames(SHOWN_SECONDS), frames)
     first = min(max(int(counted[len(counted) // 2]) - width // 2, 0), frames - width)
     return Evidence(
-        min_score=verdict.min_score,
-        max_ber=0.5 - (0.5 - verdict.ber) * verdict.min_score / verdict.score,
+        min_score=rating.min_score,
+        max_ber=0.5 - (0.5 - rating.ber) * rating.min_score / rating.score,
         ber_step=step * search.step_seconds,
         ber_along=along.tolist(),
         words_start=(first_frame + first) * search.step_seconds,

@@ -15,7 +15,7 @@ from tracksieve.matching.align.repeats import join_repeats
 from tracksieve.matching.align.tracing import Pair
 from tracksieve.matching.plays import Play, make_play
 from tracksieve.matching.score.coincidence import doubt_among_near_misses
-from tracksieve.matching.score.thresholds import judge
+from tracksieve.matching.score.thresholds import rate
 from tracksieve.matching.search.seeds import Seeds
 from tracksieve.matching.search.settings import Search
 
@@ -38,12 +38,12 @@ def find_plays(query: Query, reference: Reference, seeds: Seeds, search: Search)
         run[-1] = trim(pair, run[-1], 1, search)
         runs.append([prefer_original_tempo(pair, line, search) for line in run])
     words = [align(pair, run) for run in runs]
-    verdicts = [judge(pair, aligned, search) for aligned in words]
-    verdicts = doubt_among_near_misses([run[0] for run in runs], verdicts, search)
+    ratings = [rate(pair, aligned, search) for aligned in words]
+    ratings = doubt_among_near_misses([run[0] for run in runs], ratings, search)
     return [
-        make_play(pair, run, aligned, verdict, search)
-        for run, aligned, verdict in zip(runs, words, verdicts, strict=True)
-        if verdict.accepted
+        make_play(pair, run, aligned, rating, search)
+        for run, aligned, rating in zip(runs, words, ratings, strict=True)
+        if rating.accepted
     ]
 
 
@@ -84,6 +84,6 @@ def _may_pass(agreements: NDArray[np.float64], pair: Pair, search: Search) -> bo
     """Whether a line would reach the least score if all its bits were independent."""
     if len(agreements) < search.frames(search.least_counted_seconds):
         return False
-    bits = 32 * pair[1].shape[1]
+    bits = 32 * pair[1].shape[1] * search.tuning.independent_share
     best_case = agreements.sum() * np.sqrt(bits / len(agreements))
     return search.tuning.biased_bits or bool(best_case >= search.min_score)

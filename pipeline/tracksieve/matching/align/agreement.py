@@ -20,33 +20,33 @@ def weigh(aligned: Aligned, search: Search) -> tuple[float, float, float]:
     agreed = weight = evidence = variance = most = 0.0
     for start in range(0, len(aligned.counted), _BLOCK_FRAMES):
         rows = slice(start, start + _BLOCK_FRAMES)
-        heard, stored = _signs(aligned, rows)
-        agreed += float((heard * stored).sum())
+        crawled, stored = _signs(aligned, rows)
+        agreed += float((crawled * stored).sum())
         weight += float(np.abs(stored).sum())
         if search.tuning.biased_bits:
-            heard, stored = (_centred(side, aligned.counted[rows]) for side in (heard, stored))
-            most += math.sqrt(float(np.square(heard).sum()) * float(np.square(stored).sum()))
-        evidence += float((heard * stored).sum())
-        variance += chance_variance(heard, stored)
+            crawled, stored = (_centred(side, aligned.counted[rows]) for side in (crawled, stored))
+            most += math.sqrt(float(np.square(crawled).sum()) * float(np.square(stored).sum()))
+        evidence += float((crawled * stored).sum())
+        variance += chance_variance(crawled, stored)
     if most:  # Fisher's transform, under which a correlation's spread does not depend on its size
         evidence = most * math.atanh(min(max(evidence / most, 0), MOST_CORRELATION))
     deviation = math.sqrt(variance)
     return agreed / max(weight, 1), evidence / deviation if deviation else 0.0, deviation
 
 
-def chance_variance(heard: Signs, stored: Signs) -> float:
-    """The variance of sum(heard * stored) if the two were unrelated; shapes (frames, bits).
+def chance_variance(crawled: Signs, stored: Signs) -> float:
+    """The variance of sum(crawled * stored) if the two were unrelated; shapes (frames, bits).
 
     Bits that move together count once. So a held chord, a drum that fills every band, or a bar
     that both sides repeat gives less evidence than its number of bits suggests.
     """
-    frames = int(np.count_nonzero(heard.any(axis=1)))
+    frames = int(np.count_nonzero(crawled.any(axis=1)))
     if not frames or not stored.any():
         return 0.0
-    across_bits = float(((heard.T @ heard) * (stored.T @ stored)).sum()) / frames
-    lags = np.arange(1, len(heard))
-    echoes = _autocorrelation(heard)[lags] * _autocorrelation(stored)[lags]
-    across_frames = 1 + 2 * float((echoes / (1 - lags / len(heard))).sum())
+    across_bits = float(((crawled.T @ crawled) * (stored.T @ stored)).sum()) / frames
+    lags = np.arange(1, len(crawled))
+    echoes = _autocorrelation(crawled)[lags] * _autocorrelation(stored)[lags]
+    across_frames = 1 + 2 * float((echoes / (1 - lags / len(crawled))).sum())
     independent = float(np.square(stored).sum())
     return max(across_bits, independent) * max(across_frames, 1)
 
@@ -60,11 +60,10 @@ def _autocorrelation(signs: Signs) -> NDArray[np.floating]:
 
 def _signs(aligned: Aligned, rows: slice) -> tuple[Signs, Signs]:
     """Bits as 1 and -1, the reference's times their weight, and 0 where they do not count."""
-    count = aligned.ref_words.shape[1]
-    used = aligned.counted[rows, None] * _bits(np.full((1, count), aligned.mask, np.uint32))
-    weights = 1 + (STRONG_WEIGHT - 1) * _bits(aligned.strong[rows, None].repeat(count, axis=1))
-    heard, stored = _bits(aligned.query_words[rows]), _bits(aligned.ref_words[rows])
-    return (2 * heard - 1) * used, (2 * stored - 1) * used * weights
+    used = aligned.counted[rows, None] * _bits(aligned.masks[None])
+    weights = 1 + (STRONG_WEIGHT - 1) * _bits(aligned.strong[rows])
+    crawled, stored = _bits(aligned.query_words[rows]), _bits(aligned.ref_words[rows])
+    return (2 * crawled - 1) * used, (2 * stored - 1) * used * weights
 
 
 def _centred(signs: Signs, counted: NDArray[np.bool_]) -> Signs:

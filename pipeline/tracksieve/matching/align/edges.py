@@ -21,19 +21,21 @@ def trim(pair: Pair, line: Line, side: int, search: Search) -> Line:
     if line.end - line.start < 3 * fade:
         return line
     agreements, kinds = trace(pair, line)
-    agreements, heard = agreements[::-side], kinds[::-side] > SILENT  # from the edge inwards
-    cut = _faint(agreements, heard, min(search.frames(TAIL_SECONDS), len(heard) - 2 * fade), 0)
-    tail = _without(line, -side, len(heard) - cut + fade // 2)
+    agreements, audible = agreements[::-side], kinds[::-side] > SILENT  # from the edge inwards
+    cut = _faint(agreements, audible, min(search.frames(TAIL_SECONDS), len(audible) - 2 * fade), 0)
+    tail = _without(line, -side, len(audible) - cut + fade // 2)
     if cut <= fade or weigh(align(pair, [tail]), search)[1] >= TAIL_SCORE:
         cut = 0
     edge = slice(cut, cut + 3 * fade)
-    return _without(line, side, cut + _faint(agreements[edge], heard[edge], fade, fade))
+    return _without(line, side, cut + _faint(agreements[edge], audible[edge], fade, fade))
 
 
-def _faint(agreements: NDArray[np.float64], heard: NDArray[np.bool_], most: int, skip: int) -> int:
+def _faint(
+    agreements: NDArray[np.float64], audible: NDArray[np.bool_], most: int, skip: int
+) -> int:
     """How many leading frames, up to `most`, fall short of half the level of those past `skip`."""
-    level = agreements[skip:].sum() / max(heard[skip:].sum(), 1)
-    surplus = np.cumsum((agreements[:most] - level / 2) * heard[:most])
+    level = agreements[skip:].sum() / max(audible[skip:].sum(), 1)
+    surplus = np.cumsum((agreements[:most] - level / 2) * audible[:most])
     return int(np.argmin(surplus)) + 1 if surplus.min() < 0 else 0
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query, Reference
-from tracksieve.fingerprint.packing import DISTINCTIVE
+from tracksieve.fingerprint.packing import DISTINCTIVE, strong_bits
 from tracksieve.matching.align import tracing
 from tracksieve.matching.align.tracing import Pair
 from tracksieve.matching.kernels.jit import frozen
@@ -46,7 +46,8 @@ def make_pair(query: Query, reference: Reference, search: Search) -> Pair:
         frozen(query, np.uint64),
         frozen(reference.words, np.uint32),
         frozen(reference.marks, np.uint32),
-        np.array([(each.column, each.shift, each.mask) for each in search.hypotheses], np.int64),
+        frozen(strong_bits(reference), np.uint32),
+        search.hypothesis_table,
     )
 
 

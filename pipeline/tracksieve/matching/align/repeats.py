@@ -7,7 +7,7 @@ import numpy as np
 
 from tracksieve.matching.align.aligned import align
 from tracksieve.matching.align.lines import LONGEST_GAP_SECONDS, Line, polish, trace
-from tracksieve.matching.align.sliding import merits_around
+from tracksieve.matching.align.shifts import merits_around
 from tracksieve.matching.align.tracing import Pair
 from tracksieve.matching.search.settings import Search
 
@@ -40,7 +40,7 @@ def _one_line(pair: Pair, first: Line, second: Line, search: Search) -> Line | N
     sample = np.arange(0, line.end - line.start, (line.end - line.start) // SAMPLE_FRAMES + 1)
     places = np.round(line.origin + line.slope * (line.start + sample)).astype(np.intp)
     shifts = min(round(FURTHEST_SECONDS / search.frame_seconds), len(pair[2]))
-    merits = merits_around(pair, aligned.query_words[sample], places, aligned.mask, shifts)
+    merits = merits_around(pair, aligned.query_words[sample], places, aligned.masks, shifts)
     line = polish(pair, replace(line, origin=line.origin + int(merits.argmax()) - shifts), search)
     agreements, kinds = trace(pair, line)
     for part in (first, second):

@@ -8,64 +8,84 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query
-from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK, PLAIN, PLANES, SILENT
+from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK, PLAIN, SILENT, WORD_MASK
 from tracksieve.matching.kernels.jit import kernel, popcount, signed
 
 STRONG_WEIGHT = 3  # finds 6 points more of buried music than equal weights
 MOST_FIT_FRAMES = 400  # a longer stretch is sampled when a line is fitted to it
 PLAIN_AGREEMENT = 0.4  # an edge moves through plain sound only if that is clearly the same
 
-# The query, the reference's words and marks, and per hypothesis its column, shift and mask.
-Pair = tuple[Query, NDArray[np.uint32], NDArray[np.uint32], NDArray[np.int64]]
+# The query; the reference's words, marks and strong bits; and `Search.hypothesis_table`.
+Pair = tuple[Query, NDArray[np.uint32], NDArray[np.uint32], NDArray[np.uint32], NDArray[np.int64]]
+
+
+@kernel
+def _nearest(place: float, slope: float, late: int) -> tuple[float, int]:
+    """The place to compare a frame at, plus a half, and how many columns on its words then lie.
+
+    Where a frame falls between two of the reference, its words of half a frame later fit better.
+    """
+    place += 0.5
+    if late and abs(place - np.floor(place) - 0.5) > 0.25:
+        return place + slope / 2, late
+    return place, 0
+
+
+@kernel
+def _weigh_word(wrong: int, strong: int, mask: int) -> tuple[int, int]:
+    """The weight of a word's wrong bits, and that of all its bits."""
+    wrong, strong = wrong & mask, strong & mask
+    extra = STRONG_WEIGHT - 1
+    return popcount(wrong) + extra * popcount(wrong & strong), popcount(mask) + extra * popcount(
+        strong
+    )
 
 
 @kernel
 def along(
     pair: Pair, hypothesis: int, origin: float, slope: float, start: int, end: int
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """Each frame's agreement and kind. Outside the reference, the kind is -1."""
-    query, words, marks, hypotheses = pair
-    column, shift, mask = hypotheses[hypothesis]
-    agreements, kinds = np.empty(end - start), np.empty(end - start, np.int64)
+    """Return each frame's agreement and kind. Outside the reference, the kind is -1."""
+    query, words, marks, strong, hypotheses = pair
+    column, shift, mask, late, stride = hypotheses[hypothesis]
+    last = words.shape[1] - 1
+    agreements, kinds = np.zeros(end - start), np.full(end - start, -1, np.int64)
     for frame in range(start, end):
-        place = origin + slope * frame + 0.5
-        agreement, kind = 0.0, -1
-        if 0 <= place < len(marks):
-            mark = signed(marks[int(place)])
-            kind = mark & KIND_MASK
-            if kind != SILENT and signed(query[frame, column + 1]) >> shift & mask:
-                strong = mark & mask & ~KIND_MASK
-                errors = 0
-                for word in range(words.shape[1]):
-                    heard = signed(query[frame, column + PLANES * word]) >> shift
-                    wrong = (heard ^ signed(words[int(place), word])) & mask
-                    errors += popcount(wrong) + (STRONG_WEIGHT - 1) * popcount(wrong & strong)
-                weight = popcount(mask) + (STRONG_WEIGHT - 1) * popcount(strong)
-                agreement = 1 - 2 * errors / (weight * words.shape[1])
-        agreements[frame - start], kinds[frame - start] = agreement, kind
+        place, further = _nearest(origin + slope * frame, slope, late)
+        if not 0 <= place < len(marks):
+            continue
+        at = int(place)
+        kinds[frame - start] = marks[at] & KIND_MASK
+        if kinds[frame - start] == SILENT or not signed(query[frame, column + 1]) >> shift & mask:
+            continue
+        errors = weight = 0
+        for word in range(last + 1):
+            wrong = signed(query[frame, column + further + stride * word]) >> shift
+            wrong ^= signed(words[at, word])
+            some = _weigh_word(wrong, signed(strong[at, word]), mask if word == last else WORD_MASK)
+            errors, weight = errors + some[0], weight + some[1]
+        agreements[frame - start] = 1 - 2 * errors / weight
     return agreements, kinds
 
 
 @kernel
 def merit(pair: Pair, hypothesis: int, origin: float, slope: float, start: int, end: int) -> int:
-    """The weight of the bits that agree less that of the others, over a sample of the frames."""
-    query, words, marks, hypotheses = pair
-    column, shift, mask = hypotheses[hypothesis]
-    total = 0
+    """Return the weight of the bits that agree less that of the others, in a sample of frames."""
+    query, words, marks, strong, hypotheses = pair
+    column, shift, mask, late, stride = hypotheses[hypothesis]
+    last, total = words.shape[1] - 1, 0
     for frame in range(start, end, (end - start) // MOST_FIT_FRAMES + 1):
-        place = origin + slope * frame + 0.5
+        place, further = _nearest(origin + slope * frame, slope, late)
         if not 0 <= place < len(marks):
             continue
         at, row = np.uint64(place), np.uint64(frame)  # unsigned, so that no index can wrap around
-        mark = signed(marks[at])
-        if mark & KIND_MASK == SILENT or not signed(query[row, np.uint64(column + 1)]):
+        if marks[at] & KIND_MASK == SILENT or not signed(query[row, np.uint64(column + 1)]):
             continue
-        strong = mark & mask & ~KIND_MASK
-        weight = popcount(mask) + (STRONG_WEIGHT - 1) * popcount(strong)
-        for word in range(words.shape[1]):
-            heard = signed(query[row, np.uint64(column + PLANES * word)]) >> shift
-            wrong = (heard ^ signed(words[at, word])) & mask
-            total += weight - 2 * (popcount(wrong) + (STRONG_WEIGHT - 1) * popcount(wrong & strong))
+        for word in range(last + 1):
+            wrong = signed(query[row, np.uint64(column + further + stride * word)]) >> shift
+            wrong ^= signed(words[at, word])
+            some = _weigh_word(wrong, signed(strong[at, word]), mask if word == last else WORD_MASK)
+            total += some[1] - 2 * some[0]
     return total
 
 
@@ -113,7 +133,7 @@ def polish(
                     tilt = sign * frames / half
                 else:
                     other += sign
-                if not (0 <= other < len(pair[3]) and slopes[0] <= slope + tilt <= slopes[1]):
+                if not (0 <= other < len(pair[4]) and slopes[0] <= slope + tilt <= slopes[1]):
                     continue
                 moved = origin + lift - tilt * middle
                 value = merit(pair, other, moved, slope + tilt, start, end)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from tracksieve.matching.align.lines import Line
-from tracksieve.matching.score.thresholds import Verdict
+from tracksieve.matching.score.thresholds import Rating
 from tracksieve.matching.search.settings import Search
 
 NEAR_MISS_SHARE = 0.6  # of the least score
@@ -18,21 +18,21 @@ PENALTIES = (1.0, 1.3, 1.55, 1.75)  # factors on the needed score, by the number
 
 
 def doubt_among_near_misses(
-    lines: Sequence[Line], verdicts: Sequence[Verdict], search: Search
-) -> list[Verdict]:
-    """The verdicts on lines that do not overlap, with the needed scores raised where due."""
+    lines: Sequence[Line], ratings: Sequence[Rating], search: Search
+) -> list[Rating]:
+    """The ratings on lines that do not overlap, with the needed scores raised where due."""
     misses = [
         line
-        for line, verdict in zip(lines, verdicts, strict=True)
-        if not verdict.accepted and verdict.score >= NEAR_MISS_SHARE * search.min_score
+        for line, rating in zip(lines, ratings, strict=True)
+        if not rating.accepted and rating.score >= NEAR_MISS_SHARE * search.min_score
     ]
     result = []
-    for line, verdict in zip(lines, verdicts, strict=True):
-        if verdict.accepted and verdict.score < search.tuning.sure_score and not search.fixed_score:
+    for line, rating in zip(lines, ratings, strict=True):
+        if rating.accepted and rating.score < search.tuning.sure_score and not search.fixed_score:
             count = sum(_is_elsewhere_nearby(miss, line, search) for miss in misses)
-            raised = verdict.min_score * PENALTIES[min(count, len(PENALTIES) - 1)]
-            verdict = replace(verdict, min_score=raised)
-        result.append(verdict)
+            raised = rating.min_score * PENALTIES[min(count, len(PENALTIES) - 1)]
+            rating = replace(rating, min_score=raised)
+        result.append(rating)
     return result
 
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from tracksieve.matching.align.aligned import Aligned
-from tracksieve.matching.align.sliding import merits_around
+from tracksieve.matching.align.shifts import merits_around
 from tracksieve.matching.align.tracing import Pair
 from tracksieve.matching.search.settings import Search
 
@@ -28,12 +28,12 @@ def rival_discount(
     """The factor, at most 1, on the score of a play whose merit has this chance `deviation`."""
     places = aligned.ref_frames[aligned.counted]
     shifts = round(AROUND_SECONDS / search.frame_seconds)
-    heard, stored = (
-        merits_around(pair, words[aligned.counted], places, aligned.mask, shifts)
+    crawled, stored = (
+        merits_around(pair, words[aligned.counted], places, aligned.masks, shifts)
         for words in (aligned.query_words, aligned.ref_words)
     )
     echo = np.ones(2 * round(ECHO_SECONDS / search.frame_seconds) + 1)
     elsewhere = np.convolve(stored >= REPEAT_SHARE * stored[shifts], echo, "same") == 0
-    best = np.max(heard - agreement * stored, where=elsewhere, initial=1)
+    best = np.max(crawled - agreement * stored, where=elsewhere, initial=1)
     usual = USUAL_BEST * deviation * math.sqrt(max(1 - agreement**2, LEAST_REST))
     return min(max(usual / float(best), DEEPEST_DISCOUNT), 1.0)

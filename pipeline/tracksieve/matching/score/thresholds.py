@@ -16,7 +16,7 @@ FILLED_SHARE = 0.8
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Rating:
     ber: float
     score: float
     min_score: float
@@ -26,16 +26,16 @@ class Verdict:
         return self.score > 0 and self.score >= self.min_score
 
 
-def judge(pair: Pair, aligned: Aligned, search: Search) -> Verdict:
+def rate(pair: Pair, aligned: Aligned, search: Search) -> Rating:
     """The weighted bit error rate of the counted frames, its score, and the score it needs."""
     seconds = int(aligned.counted.sum()) * search.step_seconds
     if not seconds or seconds < search.least_counted_seconds:
-        return Verdict(0.5, 0.0, math.inf)
+        return Rating(0.5, 0.0, math.inf)
     agreement, score, deviation = weigh(aligned, search)
     if min(search.min_score, search.tuning.min_score) <= score < search.tuning.sure_score:
         score *= rival_discount(pair, aligned, agreement, deviation, search)
     fills_query = len(aligned.counted) >= FILLED_SHARE * len(pair[0])
-    return Verdict((1 - agreement) / 2, score, needed_score(seconds, fills_query, search))
+    return Rating((1 - agreement) / 2, score, needed_score(seconds, fills_query, search))
 
 
 def needed_score(seconds: float, fills_query: bool, search: Search) -> float:

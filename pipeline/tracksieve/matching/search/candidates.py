@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 from tracksieve.fingerprint.method import Query
 from tracksieve.matching.kernels.jit import kernel
 from tracksieve.matching.search.ranking import best_of_groups
-from tracksieve.matching.search.seeds import Seeds
+from tracksieve.matching.search.seeds import NATS_PER_AGREEMENT, Seeds
 from tracksieve.matching.search.settings import SMALL_CATALOGUE, Search
 
 # Support is in nats: chance reaches a support of s about exp(-s) times as often as it gives a seed.
-NATS_PER_AGREEMENT = 33  # the slope of the tail of chance seeds
 PARTNER_NATS = 4.0  # for a second seed on the same line, in a small catalogue
 ODD_TEMPO_NATS = 3.5  # a tempo that is neither 1 nor the pitch is one of many
 SURE_SUPPORT = 60  # verified however many other recordings have as much

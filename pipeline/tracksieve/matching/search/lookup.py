@@ -1,4 +1,4 @@
-"""The join's inner loop: expand a query's words into probes and check the postings they meet."""
+"""The join's inner loop for words: expand them into probes, and check the postings they meet."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,8 +32,8 @@ def _weakest(high: int, low: int, key_bits: int, flips: int) -> int:
 
 
 @kernel
-def _errors(stored: np.unsignedinteger, heard: int, strong: int) -> int:
-    wrong = signed(stored) ^ heard
+def _errors(stored: np.unsignedinteger, word: int, strong: int) -> int:
+    wrong = signed(stored) ^ word
     return popcount(wrong) + popcount(wrong & strong)
 
 
@@ -53,7 +53,8 @@ def look_up(
     query: Query,
     frames: tuple[int, int],
     hypotheses: Table,  # rows of column, shift, flips, least agreement in thousandths
-    taps: Table,  # rows of query frames from the posting, and columns from the hypothesis's
+    taps: Table,  # rows of frames from the posting, the word's column, and its levels' or else 0
+    hashed_bits: int,
     key_bits: int,
     first_key: int,
     starts: NDArray[np.uint32],  # where each key's postings start, from `first_key` on
@@ -78,10 +79,14 @@ def look_up(
     for frame in range(frames[0], frames[1]):
         for number in range(len(hypotheses)):
             column, shift = hypotheses[number, 0], hypotheses[number, 1]
-            at, own = frame + taps[0, 0], column + taps[0, 1]
-            word, strong = _word(query, at, own, shift), _word(query, at, own + 1, shift)
+            at, levels = frame + taps[0, 0], column + taps[0, 2]
+            strong = _word(query, at, levels, shift)
+            if not strong:
+                continue
+            word = _word(query, at, column + taps[0, 1], shift) & hashed_bits
+            low = _word(query, at, levels + 1, shift)
             weak = _weakest(
-                strong, _word(query, at, own + 2, shift), key_bits, hypotheses[number, 2]
+                strong | ~hashed_bits, low | ~hashed_bits, key_bits, hypotheses[number, 2]
             )
             own_key = word >> (32 - key_bits)
             if (own_key ^ first_key) & ~weak & shared:
@@ -89,14 +94,15 @@ def look_up(
             # In the bits that all the slice's keys share, only their value is worth trying.
             base, weak = own_key & ~weak & ~shared | first_key & shared, weak & ~shared
             context = context_strong = 0
-            heard = strong != 0
+            audible = True
             for tap in (1, 2):
-                near, other = frame + taps[tap, 0], column + taps[tap, 1]
-                reliable = _word(query, near, other + 1, shift)
-                context = context << 32 | _word(query, near, other, shift)
+                near, reliable = frame + taps[tap, 0], 0
+                if taps[tap, 2]:
+                    reliable = _word(query, near, column + taps[tap, 2], shift)
+                    audible &= reliable != 0
+                context = context << 32 | _word(query, near, column + taps[tap, 1], shift)
                 context_strong = context_strong << 32 | reliable
-                heard &= reliable != 0
-            if not heard:
+            if not audible:
                 continue
             weight = 96 + popcount(strong) + popcount(context_strong)
             most_errors = weight * (1000 - hypotheses[number, 3]) // 2000

@@ -1,16 +1,27 @@
 """Join a query with one slice of the index."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tracksieve.fingerprint import peaks
 from tracksieve.fingerprint.method import Query
-from tracksieve.fingerprint.packing import PLANES, WORD_MASK
+from tracksieve.fingerprint.packing import WORD_MASK
 from tracksieve.matching.kernels.jit import frozen
 from tracksieve.matching.kernels.simd import LANES
+from tracksieve.matching.search.constellations import PEAK_FAMILY
+from tracksieve.matching.search.hypotheses import steps_per_semitone
 from tracksieve.matching.search.lookup import HIT_FIELDS, look_up
-from tracksieve.matching.search.postings import BUCKET_SHIFT
+from tracksieve.matching.search.peak_lookup import (
+    ANCHOR_SLACK,
+    UNITS_PER_NAT,
+    PeakArrays,
+    look_up_peaks,
+    peak_ranges,
+)
+from tracksieve.matching.search.postings import BUCKET_SHIFT, hashed_bits
 from tracksieve.matching.search.ranking import best_of_groups
 from tracksieve.matching.search.settings import Search
 
@@ -25,7 +36,9 @@ SEED = np.dtype(
     ]
 )
 Seeds = NDArray[np.void]
+Hits = NDArray[np.int64]  # rows of posting, query frame, hypothesis and agreement
 
+NATS_PER_AGREEMENT = 33  # the slope of the tail of chance seeds
 FULLEST_KEY = 256  # a key is over-full past this many postings,
 FULLEST_OVER_MEAN = 40  # and past this many times the mean
 MOST_REPEATS = 8  # places kept for one word of a query in a track that loops
@@ -66,47 +79,114 @@ def build_index(
 
 
 def find_seeds(index: Index, query: Query, search: Search) -> Seeds:
-    """Postings that agree with the query. The union over slices is the same for any slicing."""
-    step = search.tuning.query_step
-    taps = np.array([(at // step, word * PLANES) for at, word in search.tuning.taps])
-    hypotheses = np.array(
-        [
-            (hypothesis.column, hypothesis.shift, flips, round(1000 * agreement))
-            for hypothesis, flips, agreement in zip(
-                search.hypotheses, search.flips, search.seed_agreement, strict=True
-            )
-        ]
-    )
-    fullest = max(FULLEST_KEY, FULLEST_OVER_MEAN * search.postings >> search.key_bits)
+    """Return the postings that agree with the query. Their union is the same for any slicing."""
     query = frozen(query, np.uint64)
-    directory = (search.key_bits, index.first_key, index.starts, index.hashes, index.contexts)
-    first, end = max(0, -int(taps[:, 0].min())), len(query) - max(0, int(taps[:, 0].max()))
+    lowest, highest = int(index.hashes[0]), int(index.hashes[int(index.starts[-1]) - 1])
     parts = [np.zeros(0, SEED)]
-    hits = np.empty((32 * _FRAMES_AT_ONCE, HIT_FIELDS), np.int64)
-    for start in range(first, end, _FRAMES_AT_ONCE):
-        frames = (start, min(start + _FRAMES_AT_ONCE, end))
-        found = look_up(query, frames, hypotheses, taps, *directory, fullest, hits)
-        if found > len(hits):
-            hits = np.empty((2 * found, HIT_FIELDS), np.int64)
-            look_up(query, frames, hypotheses, taps, *directory, fullest, hits)
-        parts.append(_as_seeds(index, hits[:found]))
+    if lowest <= hashed_bits(search.tuning):
+        parts += _word_seeds(index, query, search)
+    if search.sweeps and highest >= PEAK_FAMILY:
+        parts += _peak_seeds(index, query, search)
     return np.concatenate(parts)
 
 
 def probe_ranges(query: Query, search: Search) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
-    """Sorted, inclusive ranges of hashes, outside which the search finds nothing."""
+    """Return inclusive ranges of hashes, outside which the search finds nothing."""
     if any(search.flips):
         return np.array([0], np.uint32), np.array([WORD_MASK], np.uint32)
     lows, rest = [], (1 << 32 - search.key_bits) - 1
-    for hypothesis in search.hypotheses:
-        column = hypothesis.column + search.tuning.taps[0][1] * PLANES
-        words, strong = (query[:, column : column + 2] >> hypothesis.shift).astype(np.uint32).T
-        lows.append(words[strong != 0] & (WORD_MASK ^ rest))
+    _, word, levels = _taps(search)[0].tolist()
+    for column, shift, *_ in _readings(search).tolist():
+        words, strong = (query[:, [column + word, column + levels]] >> shift).astype(np.uint32).T
+        lows.append(words[strong != 0] & (hashed_bits(search.tuning) & ~rest))
     low = np.unique(np.concatenate(lows))
-    return low, low | rest
+    if not search.sweeps:
+        return low, low | rest
+    _, arrays = _peaks(query, search)
+    first, last = peak_ranges(arrays, *_sweep_tables(search)).astype(np.uint32).T
+    return np.append(low, first), np.append(low | rest, last)
 
 
-def _as_seeds(index: Index, hits: NDArray[np.int64]) -> Seeds:
+def _word_seeds(index: Index, query: Query, search: Search) -> Iterator[Seeds]:
+    taps, readings = _taps(search), _readings(search)
+    fullest = max(FULLEST_KEY, FULLEST_OVER_MEAN * search.postings >> search.key_bits)
+    directory = (search.key_bits, index.first_key, index.starts, index.hashes, index.contexts)
+    rules = (readings, taps, hashed_bits(search.tuning), *directory, fullest)
+    first, end = max(0, -int(taps[:, 0].min())), len(query) - max(0, int(taps[:, 0].max()))
+    for hits in _in_runs(lambda frames, hits: look_up(query, frames, *rules, hits), first, end):
+        hits[:, 2] = readings[hits[:, 2], 4]
+        yield _as_seeds(index, hits)
+
+
+def _peak_seeds(index: Index, query: Query, search: Search) -> Iterator[Seeds]:
+    """Evidence is given as the agreement at which a seed of words would have as much."""
+    assert search.tuning.pitch is not None
+    frames, arrays = _peaks(query, search)
+    directory = (search.key_bits, index.first_key, index.starts, index.hashes, index.contexts)
+    rules = (*_sweep_tables(search), directory)
+    steps = steps_per_semitone(search.tuning.pitch) / peaks.STEPS_PER_SEMITONE
+    original, least = len(search.hypotheses) // 2, 1000 * np.array(search.seed_agreement)
+
+    def run(span: tuple[int, int], hits: Hits) -> int:
+        first, end = frames.searchsorted(span).tolist()
+        return look_up_peaks(arrays, (first, end), *rules, hits)
+
+    for hits in _in_runs(run, 0, len(query)):
+        shifts = np.where(np.abs(hits[:, 2]) > ANCHOR_SLACK, np.rint(hits[:, 2] * steps), 0)
+        hits[:, 1], hits[:, 2] = frames[hits[:, 1]], shifts.clip(-original, original) + original
+        surplus = hits[:, 3] * (1000 / UNITS_PER_NAT / NATS_PER_AGREEMENT)
+        hits[:, 3] = np.minimum(np.ceil(least[hits[:, 2]] + surplus), 1000)
+        yield _as_seeds(index, hits)
+
+
+def _in_runs(run: Callable[[tuple[int, int], Hits], int], first: int, end: int) -> Iterator[Hits]:
+    """The hits of each run of frames. `run` writes those that fit, and counts them all."""
+    hits = np.empty((32 * _FRAMES_AT_ONCE, HIT_FIELDS), np.int64)
+    for start in range(first, end, _FRAMES_AT_ONCE):
+        frames = (start, min(start + _FRAMES_AT_ONCE, end))
+        if (found := run(frames, hits)) > len(hits):
+            hits = np.empty((2 * found, HIT_FIELDS), np.int64)
+            run(frames, hits)
+        yield hits[:found]
+
+
+def _taps(search: Search) -> NDArray[np.int64]:
+    """For each word of a posting: its query frame, its column, and that of its levels or 0."""
+    layout = search.tuning.layout
+    step, columns = search.tuning.query_step, layout.word_columns
+    taps = np.array([(at // step, n * columns, n * columns + 1) for at, n in search.tuning.taps])
+    if layout.key_levels is not None:
+        taps[:, 2] = layout.key_levels, 0, 0
+    return taps
+
+
+def _readings(search: Search) -> NDArray[np.int64]:
+    """The words to look up: rows of column, shift, flips, least agreement and hypothesis."""
+    rules = zip(search.hypotheses, search.flips, search.seed_agreement, strict=True)
+    return np.array(
+        [
+            (hypothesis.column + late, hypothesis.shift, flips, round(1000 * agreement), number)
+            for number, (hypothesis, flips, agreement) in enumerate(rules)
+            for late in sorted({0, hypothesis.late})
+        ]
+    )
+
+
+def _peaks(query: Query, search: Search) -> tuple[NDArray[np.int64], PeakArrays]:
+    found = peaks.unpack(query[:, -search.tuning.layout.peak_columns :])
+    return found.frames, (found.times, found.pitches, found.ranks)
+
+
+def _sweep_tables(search: Search) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    rows = []
+    for sweep in search.sweeps:
+        depth, reach = sweep.depth, round(sweep.semitones * peaks.STEPS_PER_SEMITONE)
+        evidence = round(depth.least_nats * UNITS_PER_NAT)
+        rows.append((reach, depth.anchor_ranks, depth.partner_ranks, depth.cells, evidence))
+    return np.array([sweep.tempo for sweep in search.sweeps]), np.array(rows)
+
+
+def _as_seeds(index: Index, hits: Hits) -> Seeds:
     postings = hits[:, 0]
     seeds = np.zeros(len(hits), SEED)
     seeds["recording"], seeds["ref_frame"] = index.recordings[postings], index.frames[postings]

@@ -1,11 +1,18 @@
 """Everything that a search needs to know, worked out once from method, effort and catalogue."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
 
 from tracksieve.errors import UsageError
 from tracksieve.fingerprint.method import Method, Tuning
+from tracksieve.matching.search.efforts import EFFORTS, Depth, Effort, get_effort
 from tracksieve.matching.search.hypotheses import Hypothesis, list_hypotheses
+
+__all__ = ["EFFORTS", "SMALL_CATALOGUE", "Search", "plan_search"]
 
 SMALL_CATALOGUE = 300_000  # postings, about 8 hours: the size at which the efforts are stated
 LONGEST_KEY_BITS = 30  # a directory spans only its slice, and takes under a byte for each posting
@@ -22,27 +29,17 @@ SCORE_PER_E = 0.15
 LONG_SHOTS_PER_E = 0.7  # more chance lines outrank a faint true one
 
 SHIFTED_STRICTNESS = 0.07  # the other pitches are many, and each is less likely
+TEMPO_FACTOR = 1.08  # between sweeps: at the end of a constellation, a frame either way
+PEAK_NATS_PER_E = 0.6
 
 
 @dataclass(frozen=True)
-class _Effort:
-    tempo: tuple[float, float]
+class Sweep:
+    """One pass over a query's peaks, at one tempo and up to `semitones` from the original pitch."""
+
+    tempo: float
     semitones: float
-    key_bits: int  # in a small catalogue; a larger one gets longer keys
-    flips: int  # weak bits tried both ways at the original pitch
-    shifted_flips: int  # the same at every other pitch
-    strictness: float  # added to the agreement that a seed needs
-    least_support: float  # nats that a line of seeds needs to be verified
-    long_shots: int  # recordings of doubtful support that are verified per stretch of query
-
-
-_EFFORTS = {
-    "exact": _Effort((0.95, 1.05), 0, 22, 0, 0, 0.1, 8, 1),
-    "fast": _Effort((0.7, 1.43), 4, 16, 5, 0, 0.08, 7, 1),
-    "normal": _Effort((0.7, 1.43), 4, 15, 7, 2, 0.045, 6, 2),
-    "thorough": _Effort((0.6, 1.65), 8, 12, 9, 2, 0.02, 4, 16),
-}
-EFFORTS = ("fast", "normal", "thorough")  # "exact" is the first pass of `identify`
+    depth: Depth
 
 
 @dataclass(frozen=True)
@@ -58,6 +55,7 @@ class Search:
     key_bits: int
     flips: tuple[int, ...]  # per hypothesis
     seed_agreement: tuple[float, ...]  # per hypothesis
+    sweeps: tuple[Sweep, ...]
     least_support: float
     long_shots: int
     min_score: float
@@ -73,6 +71,13 @@ class Search:
         """Of frames in a play: nearly all that the method's shortest audio has."""
         return 0.9 * (self.min_seconds - self.tuning.window_seconds)
 
+    @cached_property
+    def hypothesis_table(self) -> NDArray[np.int64]:
+        """For compiled loops: rows of column, shift, mask, late, and the columns of a word."""
+        stride = self.tuning.layout.word_columns
+        rows = [(each.column, each.shift, each.mask, each.late, stride) for each in self.hypotheses]
+        return np.array(rows, np.int64)
+
     def frames(self, seconds: float) -> int:
         """The number of query frames in `seconds`, and at least one."""
         return max(1, round(seconds / self.step_seconds))
@@ -82,18 +87,16 @@ def plan_search(
     method: Method, effort: str, postings: int, min_score: float | None = None
 ) -> Search:
     """Plan the search of a catalogue that has `postings` postings."""
-    if effort not in _EFFORTS:
-        raise UsageError(f"{effort!r} is not an effort; choose one of {', '.join(EFFORTS)}")
+    chosen, tuning = get_effort(effort, method.tuning), method.tuning
     if min_score is not None and not 0 <= min_score < math.inf:
         raise UsageError(f"the least score must be 0 or more, not {min_score}")
-    chosen, tuning = _EFFORTS[effort], method.tuning
-    growth = math.log(max(postings / SMALL_CATALOGUE, 1))
+    growth = math.log(max(postings / (2 if chosen.original else 1) / SMALL_CATALOGUE, 1))
     longest = LONGEST_KEY_BITS if chosen.flips else LONGEST_EXACT_KEY_BITS
     key_bits = min(chosen.key_bits + round(KEY_BITS_PER_E * growth), longest)
     spare = key_bits - chosen.key_bits - round(UNFLIPPED_BITS_PER_E * growth)
     flips = min(max(chosen.flips + spare, 0), MOST_FLIPS) if chosen.flips else 0
     shifted_flips = min(max(chosen.shifted_flips + spare // 4, 0), flips)
-    hypotheses = list_hypotheses(method, chosen.semitones)
+    hypotheses = list_hypotheses(tuning, method.words_per_frame, chosen.semitones)
     shifted = [hypothesis.tempo != 1 for hypothesis in hypotheses]
     agreement = tuning.seed_agreement + chosen.strictness + SEED_AGREEMENT_PER_E * growth
     return Search(
@@ -109,8 +112,21 @@ def plan_search(
         key_bits=key_bits,
         flips=tuple(shifted_flips if each else flips for each in shifted),
         seed_agreement=tuple(agreement + SHIFTED_STRICTNESS * each for each in shifted),
+        sweeps=_sweeps(chosen, growth),
         least_support=chosen.least_support + SUPPORT_PER_E * growth,
         long_shots=chosen.long_shots + int(LONG_SHOTS_PER_E * growth),
         min_score=tuning.min_score + SCORE_PER_E * growth if min_score is None else min_score,
         fixed_score=min_score is not None,
     )
+
+
+def _sweeps(effort: Effort, growth: float) -> tuple[Sweep, ...]:
+    def grown(depth: Depth) -> Depth:
+        return replace(depth, least_nats=depth.least_nats + PEAK_NATS_PER_E * growth)
+
+    sweeps = [Sweep(1.0, 0, grown(effort.original))] if effort.original else []
+    if effort.changed:
+        first, last = (round(math.log(tempo, TEMPO_FACTOR)) for tempo in effort.tempo)
+        depth = grown(effort.changed)
+        sweeps += [Sweep(TEMPO_FACTOR**n, effort.semitones, depth) for n in range(first, last + 1)]
+    return tuple(sweeps)

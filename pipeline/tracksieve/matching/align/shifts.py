@@ -4,42 +4,43 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK
+from tracksieve.matching.align.aligned import Words
 from tracksieve.matching.align.tracing import STRONG_WEIGHT, Pair
 from tracksieve.matching.kernels.jit import kernel, popcount
 
 
 def merits_around(
-    pair: Pair, heard: NDArray[np.uint32], places: NDArray[np.intp], mask: int, shifts: int
+    pair: Pair, given: Words, places: NDArray[np.intp], masks: Words, shifts: int
 ) -> NDArray[np.float64]:
-    """The merit of `heard` (frames, words) at `places` plus each of -`shifts` to `shifts`."""
-    _, words, marks, _ = pair
+    """The merit of `given` (frames, words) at `places` plus each of -`shifts` to `shifts`."""
+    _, words, marks, strong, _ = pair
     near = slice(max(places.min() - shifts, 0), max(places.max() + shifts + 1, 0))
-    used = np.where(marks[near] & KIND_MASK >= DISTINCTIVE, np.uint32(mask), 0)
-    strong = marks[near] & ~np.uint32(KIND_MASK) & used
+    counted = marks[near] & KIND_MASK >= DISTINCTIVE
     merits = np.zeros(2 * shifts + 1)
-    for word in range(words.shape[1]):
-        sides = heard[:, word].copy(), words[near, word].copy()
-        merits += slide(*sides, used, strong, places - near.start, shifts)
+    for word, mask in enumerate(masks):
+        used = counted * mask
+        sides = given[:, word].copy(), words[near, word].copy()
+        merits += slide(*sides, used, strong[near, word] & used, places - near.start, shifts)
     return merits
 
 
 @kernel
 def slide(
-    heard: NDArray[np.uint32],
+    given: NDArray[np.uint32],
     words: NDArray[np.uint32],
     used: NDArray[np.uint32],
     strong: NDArray[np.uint32],
     places: NDArray[np.intp],
     shifts: int,
 ) -> NDArray[np.int32]:
-    """The merit of `heard` against the words at `places`, moved by up to `shifts` either way."""
+    """The merit of `given` against the words at `places`, moved by up to `shifts` either way."""
     totals = np.zeros(2 * shifts + 1, np.int32)
     weights = np.empty(len(words), np.int32)
     for at in range(len(words)):
         weights[at] = popcount(used[at]) + (STRONG_WEIGHT - 1) * popcount(strong[at])
-    for frame in range(len(heard)):
+    for frame in range(len(given)):
         first, end = max(places[frame] - shifts, 0), min(places[frame] + shifts + 1, len(words))
-        row, word = totals[first - places[frame] + shifts :], heard[frame]
+        row, word = totals[first - places[frame] + shifts :], given[frame]
         stored, counted, heavy = words[first:end], used[first:end], strong[first:end]
         weight = weights[first:end]
         for at in range(end - first):  # free of branches, so it becomes vector instructions

@@ -1,0 +1,62 @@
+"""What each effort searches, for a method with words alone and for one with peaks too."""
+
+from dataclasses import dataclass
+
+from tracksieve.errors import UsageError
+from tracksieve.fingerprint.method import Tuning
+
+EFFORTS = ("fast", "normal", "thorough")  # "exact" is the first pass of `identify`
+
+
+@dataclass(frozen=True)
+class Depth:
+    """How many constellations of a query's peaks are tried, and what makes a seed of one."""
+
+    anchor_ranks: int  # about as many anchors a second
+    partner_ranks: int
+    cells: int  # the best after each anchor; every pair of them is a probe
+    least_nats: float
+
+
+@dataclass(frozen=True)
+class Effort:
+    """A search of a small catalogue. `plan_search` adapts it to a larger one."""
+
+    tempo: tuple[float, float]
+    semitones: float
+    key_bits: int  # the top bits of a word by which it is looked up
+    flips: int  # weak bits tried both ways at the original pitch
+    shifted_flips: int  # the same at every other pitch
+    strictness: float  # added to the agreement that a seed needs
+    least_support: float  # nats that a line of seeds needs to be verified
+    long_shots: int  # recordings of doubtful support that are verified per stretch of query
+    original: Depth | None = None  # for peaks at the original tempo and pitch
+    changed: Depth | None = None  # for peaks at every other
+
+
+_WORDS = {
+    "exact": Effort((0.95, 1.05), 0, 22, 0, 0, 0.1, 8, 1),
+    "fast": Effort((0.7, 1.43), 4, 16, 5, 0, 0.08, 7, 1),
+    "normal": Effort((0.7, 1.43), 4, 15, 7, 2, 0.045, 6, 2),
+    "thorough": Effort((0.6, 1.65), 8, 12, 9, 2, 0.02, 4, 16),
+}
+_WORDS_AND_PEAKS = {
+    "exact": Effort((0.95, 1.05), 0, 22, 0, 0, 0.1, 8, 1, Depth(4, 16, 3, 13)),
+    "fast": Effort(
+        (0.7, 1.43), 6.3, 19, 6, 0, 0.08, 7, 1, Depth(16, 32, 7, 12), Depth(4, 16, 4, 14)
+    ),
+    "normal": Effort(
+        (0.7, 1.43), 6.3, 18, 8, 3, 0.045, 6, 3, Depth(32, 64, 14, 11), Depth(8, 24, 5, 13)
+    ),
+    "thorough": Effort(
+        (0.6, 1.65), 8.7, 16, 8, 4, 0.02, 4, 16, Depth(48, 64, 24, 10), Depth(16, 48, 8, 13)
+    ),
+}
+
+
+def get_effort(name: str, tuning: Tuning) -> Effort:
+    """Return the effort called `name` for a method, or raise a UsageError that lists the names."""
+    efforts = _WORDS_AND_PEAKS if tuning.layout.peak_columns else _WORDS
+    if name not in efforts:
+        raise UsageError(f"{name!r} is not an effort; choose one of {', '.join(EFFORTS)}")
+    return efforts[name]
