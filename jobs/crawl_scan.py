@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
-"""Scan the crawl into a report named after the day, decoding only what the last report lacks."""
+"""Scan the crawl into a report named after the day, doing only what has changed since the last."""
 
-from contextlib import suppress
+import logging
 from dataclasses import asdict
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
@@ -27,9 +27,15 @@ def crawl_scan(day: date, config: tracksieve.Config, summary: Summary) -> int:
 
 
 def is_complete(report: str, config: tracksieve.Config) -> bool:
-    with suppress(tracksieve.UsageError), tracksieve.open_report(report, config=config):
-        return True
-    return False
+    """Return whether a report is finished and opens. Reuse is a saving, so no fault is fatal."""
+    try:
+        tracksieve.open_report(report, config=config).close()
+    except tracksieve.UsageError:
+        return False
+    except tracksieve.TracksieveError as error:
+        logging.getLogger("tracksieve").warning("Not reusing %s: %s", report, error)
+        return False
+    return True
 
 
 if __name__ == "__main__":

@@ -26,8 +26,9 @@ def nightly_ingest(config: tracksieve.Config, summary: Summary) -> int:
         raise tracksieve.TracksieveError(
             f"the catalogue is damaged ({first.file} is {first.problem}); restore it from a backup"
         )
-    retention = timedelta(days=maintain.get("retention_days", 7))
-    summary["vacuum"] = asdict(catalogue.vacuum(retention=retention))
+    days = maintain.get("retention_days")
+    vacuumed = catalogue.vacuum() if days is None else catalogue.vacuum(retention=timedelta(days))
+    summary["vacuum"] = asdict(vacuumed)
     return done.failed
 
 

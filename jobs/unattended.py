@@ -3,13 +3,12 @@
 import argparse
 import json
 import logging
-import os
-import signal
 import sys
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 import tracksieve
+from tracksieve.cli import process
 
 Summary = dict[str, Any]
 Kind = tuple[str, Callable[[Any], bool]]
@@ -23,7 +22,7 @@ _NUMBER: Kind = "a number, zero or more", lambda v: type(v) in (int, float) and 
 _INPUTS = {"sources": _TEXTS, "manifest": _TEXT, "manifest_encoding": _TEXT, "keep_going": _FLAG}
 _KNOWN: dict[str, dict[str, Kind]] = {
     "cluster": {"scheduler": _TEXT, "workers": _COUNT, "memory_limit": _TEXT},
-    "ingest": _INPUTS | {"catalogue": _TEXT, "method": _TEXT, "prune": _FLAG},
+    "ingest": _INPUTS | {"catalogue": _TEXT, "method": _TEXT, "prune": _FLAG, "move_ids": _FLAG},
     "maintain": {
         "compact": _FLAG,
         "retention_days": _NUMBER,
@@ -33,17 +32,22 @@ _KNOWN: dict[str, dict[str, Kind]] = {
     | {"catalogue": _TEXT, "out": _TEXT, "effort": _TEXT, "min_score": _NUMBER}
     | {"reuse_days": _COUNT, "drop_fingerprints": _FLAG},
 }
-_OUTCOMES = {0: "finished", 1: "stopped", 2: "misconfigured", 3: "finished_with_failed_files"}
+_OUTCOMES = {
+    process.FINISHED: "finished",
+    process.MISCONFIGURED: "misconfigured",
+    process.SOME_FILES_FAILED: "finished_with_failed_files",
+}
 
 
 def arguments(description: str | None) -> argparse.ArgumentParser:
+    """Return a parser of the argument that every script takes."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("config", metavar="FILE.toml", help="settings, as in jobs/tracksieve.toml")
     return parser
 
 
 def settings(config: tracksieve.Config, table: str, *required: str) -> dict[str, Any]:
-    """One table. A setting that is misspelt, missing or of the wrong kind is refused."""
+    """Return one table. A setting that is misspelt, missing or of the wrong kind is refused."""
     found, known = dict(config.jobs.get(table, {})), _KNOWN[table]
     for name, value in found.items():
         if name not in known:
@@ -61,17 +65,16 @@ def settings(config: tracksieve.Config, table: str, *required: str) -> dict[str,
 
 def run(job: Callable[[tracksieve.Config, Summary], int], file: str) -> NoReturn:
     """Run a job that fills in the summary and returns its number of failed files."""
-    _log_to_stderr()
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    process.set_up(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
     summary: Summary = {}
-    status, error = 1, None
+    status, error = process.STOPPED, None
     try:
-        status = 3 if job(tracksieve.Config.load(file), summary) else 0
+        failed = job(tracksieve.Config.load(file), summary)
+        status = process.SOME_FILES_FAILED if failed else process.FINISHED
     except tracksieve.TracksieveError as raised:
-        status, error = 2 if isinstance(raised, tracksieve.UsageError) else 1, str(raised)
-    except (KeyboardInterrupt, SystemExit) as raised:
-        status = getattr(raised, "code", 128 + signal.SIGINT)
-        error = "interrupted; the same command goes on from here"
+        status, error = process.status_of(raised), str(raised)
+    except (KeyboardInterrupt, process.Terminated) as raised:
+        status, error = process.status_of(raised), "interrupted; the same command goes on from here"
     except Exception as raised:
         error = f"unexpected {type(raised).__name__}; the log has the traceback"
         raise
@@ -81,21 +84,3 @@ def run(job: Callable[[tracksieve.Config, Summary], int], file: str) -> NoReturn
     if error:
         logging.getLogger("tracksieve").error("%s", error)
     sys.exit(status)
-
-
-class _Lines(logging.Formatter):
-    """Files' names are untrusted, so their control characters are escaped."""
-
-    def format(self, record: logging.LogRecord) -> str:
-        return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in super().format(record))
-
-
-def _log_to_stderr() -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Lines("%(asctime)s %(levelname)s %(message)s"))
-    log = logging.getLogger("tracksieve")
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    # Dask and the storage drivers log faults, with tracebacks, that a job rides out or names.
-    logging.lastResort = logging.NullHandler()
-    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")

@@ -1,3 +1,4 @@
+import logging
 import os
 import shutil
 import subprocess
@@ -57,6 +58,13 @@ def s3(s3_endpoint, monkeypatch):
 def client():
     with start_local(2, None) as running:
         yield running
+
+
+@pytest.fixture
+def caplog(caplog):
+    """pytest's own, which a local cluster silences together with Dask's handlers."""
+    caplog.handler.setLevel(logging.NOTSET)
+    return caplog
 
 
 @pytest.fixture(scope="session")

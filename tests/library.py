@@ -1,10 +1,14 @@
 """Small folders of synthesised music, and reading back what the jobs make of them."""
 
+import os
+from contextlib import contextmanager
 from functools import cache
 
 import pyarrow.parquet as pq
+import pytest
 import soundfile
 
+from tracksieve import Catalogue
 from tracksieve.demo.synth import RATE, compose
 
 TRACK_SECONDS = 20
@@ -54,3 +58,56 @@ def name(uri):
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def labels(cat, *names):
+    """These columns of each track, by the name of its file."""
+    tracks = Catalogue(cat).tracks().to_pylist()
+    return {name(row["uri"]): tuple(row[column] for column in names) for row in tracks}
+
+
+def statuses(cat):
+    return {name(row["uri"]): row["status"] for row in Catalogue(cat).files().to_pylist()}
+
+
+def write_manifest(path, *lines, columns="uri,track_id"):
+    path.write_text("\n".join([columns, *lines]) + "\n")
+    return path
+
+
+class KilledError(Exception):
+    """Stands for the death of a job's driver."""
+
+
+def killed_after(stage, tasks=None):
+    """A `progress` that ends the job after so many tasks of a stage, or after its last."""
+    seen = []
+
+    def progress(state):
+        if state.stage == stage and state.done:
+            seen.append(state)
+            if len(seen) == tasks or state.done == state.total:
+                raise KilledError
+
+    return progress
+
+
+def kill(job, *arguments, after="extract", **options):
+    """Run a job up to the end of a stage."""
+    with pytest.raises(KilledError):
+        job(*arguments, progress=killed_after(after), **options)
+
+
+@contextmanager
+def unlistable(folder):
+    """Within the block this process cannot list the folder. A mode would not stop root."""
+    scandir = os.scandir
+
+    def refusing(path):
+        if os.fspath(path) == str(folder):
+            raise PermissionError(13, "Permission denied", path)
+        return scandir(path)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "scandir", refusing)
+        yield

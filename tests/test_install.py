@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 CHECKOUT = Path(__file__).parents[1]
@@ -28,3 +29,21 @@ def test_the_demo_runs_in_an_empty_environment(origin, tmp_path):
     done = run(tmp_path / "env/bin/tracksieve", "demo", "demo", cwd=tmp_path)
     assert "Found 8 plays of 5 tracks in 7 files." in done.stdout
     assert "warning" not in done.stderr.lower()
+    if origin == "wheel":
+        check_a_manifest_that_pandas_wrote(tmp_path)
+
+
+def check_a_manifest_that_pandas_wrote(folder):
+    """Without pandas, pyarrow cannot turn a time in nanoseconds into a Python value."""
+    assert not list(folder.glob("env/lib/*/site-packages/pandas"))
+    files = sorted(map(str, (folder / "demo/crawl").iterdir()))[:2] * 2
+    seen = pd.Timestamp("2030-01-31 01:02:03.123456789")
+    pd.DataFrame({"uri": files, "seen": seen}).to_parquet(folder / "list.parquet")
+    command = folder / "env/bin/tracksieve"
+    options = ("--manifest", "list.parquet", "--catalogue", "demo/catalogue", "--out", "out")
+    run(command, "scan", *options, "--workers", "1", cwd=folder)
+    assert set(pd.read_parquet(folder / "out/files")["seen"]) == {seen}
+    for form in ("table", "csv", "json"):
+        answer = run(command, "sql", "out", "SELECT seen FROM files", "--format", form, cwd=folder)
+        assert "01:02:03.123456" in answer.stdout
+    run(command, "report", "out", "--html", "out.html", cwd=folder)

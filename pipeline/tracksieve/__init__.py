@@ -7,7 +7,7 @@ is first used, so that the command and the decoder processes start quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from tracksieve.api.catalogue import Catalogue as Catalogue
@@ -24,20 +24,20 @@ if TYPE_CHECKING:
     from tracksieve.errors import UsageError as UsageError
     from tracksieve.report.reader import Report as Report
     from tracksieve.report.reader import open_report as open_report
-    from tracksieve.runtime.runner import Progress as Progress
-    from tracksieve.stages.ingest.job import IngestSummary as IngestSummary
-    from tracksieve.stages.scan.job import ScanSummary as ScanSummary
+    from tracksieve.runtime.options import Progress as Progress
+    from tracksieve.stages.ingest.summary import IngestSummary as IngestSummary
+    from tracksieve.stages.scan.summary import ScanSummary as ScanSummary
 
 _HOMES = {
     "Catalogue": "api.catalogue",
     "Comparison": "comparison.result",
     "Config": "config",
     "Fingerprint": "comparison.saved",
-    "IngestSummary": "stages.ingest.job",
+    "IngestSummary": "stages.ingest.summary",
     "Limits": "audio.limits",
-    "Progress": "runtime.runner",
+    "Progress": "runtime.options",
     "Report": "report.reader",
-    "ScanSummary": "stages.scan.job",
+    "ScanSummary": "stages.scan.summary",
     "TracksieveError": "errors",
     "UsageError": "errors",
     "compare": "comparison.compare",

@@ -11,7 +11,7 @@ from tests.library import contents, name, pairs, rows, write_clips, write_tracks
 from tracksieve import Catalogue, TracksieveError, UsageError
 from tracksieve.catalogue import ledger
 from tracksieve.demo.synth import RATE, compose
-from tracksieve.stages.ingest import compact
+from tracksieve.stages.ingest import segments
 from tracksieve.stages.scan import identify
 
 
@@ -26,7 +26,7 @@ def music(three_tracks):
 
 
 def test_info_counts_what_is_stored_and_lists_the_history(catalogue, cat, ingest, tmp_path):
-    stored = [*(cat / "tracks").iterdir(), *cat.glob("[fi]*/**/*.parquet")]
+    stored = cat.glob("[fiot]*/**/*.parquet")
     assert catalogue.info().bytes == sum(file.stat().st_size for file in stored)
     ingest(write_tracks(tmp_path / "more", 4))
     info = catalogue.info()
@@ -46,19 +46,13 @@ def test_remove_takes_ids_and_paths_and_all_of_them_or_none(catalogue, music, mo
     assert catalogue.info().snapshot == 1
     monkeypatch.chdir(music)
     assert catalogue.remove([ids["track-1.flac"], "track-2.flac"]).removed == 2
-    assert catalogue.files()["track_id"].to_pylist() == [ids["track-3.flac"]]
-
-
-def test_a_removed_track_returns_with_the_next_ingest(catalogue, music, ingest):
-    catalogue.remove(str(music / "track-1.flac"))
-    done = ingest(music)
-    assert (done.decoded, done.tracks) == (1, 3)
+    assert catalogue.files()["track_id"].to_pylist() == [None, None, ids["track-3.flac"]]
 
 
 def test_compaction_drops_removed_tracks_and_changes_no_match(
     catalogue, music, ingest, scan, client, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(compact, "FILE_SECONDS", 30)
+    monkeypatch.setattr(segments, "SPILL_SECONDS", 30)
     ingest(write_tracks(tmp_path / "more", 4, 5))
     assert not catalogue.compact(if_due=True, client=client).committed
     catalogue.remove(str(music / "track-2.flac"))
@@ -95,9 +89,10 @@ def test_vacuum_spares_the_retention_period_and_other_peoples_files(catalogue, c
     assert catalogue.verify().ok
 
 
-def test_vacuum_folds_the_ledger_without_changing_it(catalogue, cat, music, monkeypatch):
+def test_vacuum_folds_the_ledger_without_changing_it(catalogue, cat, ingest, tmp_path, monkeypatch):
     monkeypatch.setattr(ledger, "FOLD_FROM_FILES", 2)
-    catalogue.remove(str(music / "track-2.flac"))
+    ingest(write_tracks(tmp_path / "more", 4))
+    assert len(contents(cat / "ledger")) == 2
     before = catalogue.files()
     catalogue.vacuum()
     assert len(contents(cat / "ledger")) == 1

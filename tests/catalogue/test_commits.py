@@ -1,8 +1,8 @@
 import pyarrow as pa
 import pytest
 
-from tracksieve.catalogue import commits, ledger
-from tracksieve.catalogue.schemas import CATALOGUE_TRACKS
+from tracksieve.catalogue import commits, ledger, snapshots
+from tracksieve.catalogue.schemas import TRACKS_WITH_ORIGINS
 from tracksieve.errors import TracksieveError
 from tracksieve.fingerprint.registry import get_method
 from tracksieve.storage import columns
@@ -17,7 +17,9 @@ def root(request, tmp_path):
 def add(root, track_id, meanwhile=lambda: None):
     def change(state):
         meanwhile()
-        row = columns.from_rows([{"track_id": track_id, "duration": 1.0}], CATALOGUE_TRACKS)
+        row = columns.from_rows(
+            [{"track_id": track_id, "duration": 1.0, "sha256": track_id}], TRACKS_WITH_ORIGINS
+        )
         return commits.State(pa.concat_tables([state.tracks, row]), state.segments)
 
     return commits.commit(root, "ingest", get_method("philips"), change)[0]
@@ -34,7 +36,7 @@ def test_a_commit_that_always_loses_says_to_retry(root, monkeypatch):
     monkeypatch.setattr(commits, "COMMIT_TRIES", 2)
     with pytest.raises(TracksieveError, match="retry"):
         add(root, "ours", lambda: add(root, "rival"))
-    assert commits.snapshot_numbers(root) == [1, 2]
+    assert snapshots.snapshot_numbers(root) == [1, 2]
 
 
 def test_an_inputs_latest_ledger_rows_replace_all_its_earlier_ones(root):

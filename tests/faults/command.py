@@ -16,7 +16,7 @@ TRACKSIEVE = ("-m", "tracksieve")
 # The same command, for which a few tracks are enough to need the shuffle stage.
 SHUFFLING = (
     "-c",
-    "from tracksieve.stages.ingest import indexing; indexing.SPILL_SECONDS = 30\n"
+    "from tracksieve.stages.ingest import segments; segments.SPILL_SECONDS = 30\n"
     "from tracksieve.cli.main import main; main()",
 )
 

@@ -15,10 +15,11 @@ pytestmark = pytest.mark.system
 
 LOCAL = ("--workers", 1)
 RECEIPT = r"PUT .*/work/.*{}/.*json"
+ANY_RECEIPT = RECEIPT.format("(extract|shuffle|index|seeds|verify)")
 
 # The request to hold, and how many like it pass first.
 INGEST = {
-    "list": (r"PUT .*/work/\w+\.json", 0),
+    "list": (r"PUT .*/work/\w+/0+\.json", 0),
     "extract": (RECEIPT.format("extract"), 2),
     "shuffle": (RECEIPT.format("shuffle"), 1),
     "index": (RECEIPT.format("index"), 0),
@@ -33,7 +34,7 @@ SCAN = {
     "verify": (RECEIPT.format("verify"), 0),
     "report": ("PUT .*/run.json", 0),
 }
-COMPACT = {"repack": (RECEIPT.format("repack"), 0), "commit": INGEST["commit"]}
+COMPACT = {"index": (RECEIPT.format("index"), 0), "commit": INGEST["commit"]}
 
 
 @pytest.fixture(autouse=True)
@@ -49,7 +50,7 @@ def kill_driver(site, start, stage):
     job.process.kill()
     job.ends(-signal.SIGKILL)
     site.proxy.heal()
-    return {request for request in site.proxy.served if re.match(RECEIPT.format(""), request)}
+    return {request for request in site.proxy.served if re.match(ANY_RECEIPT, request)}
 
 
 def resume(site, start, finished):

@@ -3,7 +3,6 @@ import http.server
 import os
 import threading
 
-import pyarrow.parquet as pq
 import pytest
 
 from tests.servers import free_port, s3_client
@@ -11,7 +10,6 @@ from tracksieve.errors import UsageError
 from tracksieve.inputs import listing
 from tracksieve.inputs.listing import Sources
 from tracksieve.inputs.table import list_inputs
-from tracksieve.stages import plan
 from tracksieve.storage import traffic
 from tracksieve.storage.faults import StorageError
 from tracksieve.storage.location import Storage
@@ -129,13 +127,11 @@ def test_names_that_read_the_same_stay_two_files(tmp_path):
     assert sorted(listing.addresses(inputs)) == paths
 
 
-def test_a_stored_plan_withholds_credentials_and_gets_them_back(tmp_path, web):
+def test_credentials_open_a_file_but_are_not_part_of_its_uri(tmp_path, web):
     put(tmp_path, "a.mp3")
     address = f"http://me:hunter2@{web}/a.mp3?token=hunter2"
-    inputs, root = listed(address), Storage().at(tmp_path)
+    inputs = listed(address)
     assert inputs.select(["uri", "size"]).to_pylist() == [
         {"uri": f"http://{web}/a.mp3?token=***", "size": 4}
     ]
-    stored = plan.store_inputs(root, "work", inputs)
-    assert "hunter2" not in str(pq.read_table(tmp_path / stored["path"]).to_pylist())
-    assert listing.addresses(plan.load_inputs(root, stored, lambda: inputs)) == [address]
+    assert listing.addresses(inputs) == [address]

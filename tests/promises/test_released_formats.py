@@ -8,9 +8,9 @@ import pytest
 
 import tracksieve
 from tests.library import name, pairs, rows, write_clips, write_tracks
-from tracksieve.api import scan as scanning
 from tracksieve.catalogue.schemas import CATALOGUE_FORMAT
 from tracksieve.inputs.schemas import INPUTS
+from tracksieve.stages.scan import job as scanning
 from tracksieve.stages.scan.schemas import REPORT_FORMAT
 from tracksieve.storage import columns
 
@@ -20,21 +20,25 @@ FOUND = [("clip-1.flac", "track-1.flac"), ("clip-3.flac", "track-3.flac")]
 
 @pytest.fixture(params=range(1, max(CATALOGUE_FORMAT, REPORT_FORMAT) + 1))
 def stored(request, tmp_path):
-    return shutil.copytree(FIXTURES / f"format-{request.param}", tmp_path / "stored")
+    """A copy of one format's `report`, and of the catalogue that it is of as `main`."""
+    folder = shutil.copytree(FIXTURES / f"format-{request.param}", tmp_path / "stored")
+    (folder / {1: "philips", 2: "fine"}[request.param]).rename(folder / "main")
+    return folder
 
 
 def test_a_catalogue_opens_whole(stored):
-    catalogue = tracksieve.Catalogue(stored / "philips")
+    catalogue = tracksieve.Catalogue(stored / "main")
     assert catalogue.verify().ok
     assert [commit.tracks for commit in catalogue.info().history] == [2, 3, 2]
-    assert [name(uri) for uri in catalogue.files()["uri"].to_pylist()] == [r for _, r in FOUND]
+    files = [row for row in catalogue.files().to_pylist() if row["status"] != "removed"]
+    assert [name(row["uri"]) for row in files] == [track for _, track in FOUND]
     first = catalogue.tracks(snapshot=1).to_pylist()[0]
     assert (first["track_id"], first["title"], first["policy"]) == ("001", "One", "forbidden")
 
 
 def test_todays_audio_matches_it_at_the_same_places(stored, client, tmp_path):
     crawl = write_clips(tmp_path / "crawl", 1, 2, 3)
-    tracksieve.scan(crawl, stored / "philips", tmp_path / "out", client=client)
+    tracksieve.scan(crawl, stored / "main", tmp_path / "out", client=client)
     assert pairs(tmp_path / "out") == FOUND
     for now, then in zip(rows(tmp_path / "out"), rows(stored / "report"), strict=True):
         assert now["track_id"] == then["track_id"]
@@ -42,14 +46,14 @@ def test_todays_audio_matches_it_at_the_same_places(stored, client, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["chromaprint", "modulation", "modulation-fft"])
-def test_the_other_methods_catalogues_match_too(stored, tmp_path, method):
+def test_the_other_methods_catalogues_match_too(tmp_path, method):
     clip = write_tracks(tmp_path, 1) / "track-1.flac"
-    (play,) = tracksieve.Catalogue(stored / method).identify(clip).to_pylist()
+    (play,) = tracksieve.Catalogue(FIXTURES / "format-1" / method).identify(clip).to_pylist()
     assert (play["method"], name(play["ref_uri"])) == (method, "track-1.flac")
 
 
 def test_it_can_still_grow_and_be_compacted(stored, client, tmp_path):
-    catalogue = stored / "philips"
+    catalogue = stored / "main"
     tracksieve.ingest(write_tracks(tmp_path / "more", 4), catalogue, client=client)
     assert tracksieve.Catalogue(catalogue).compact(client=client).dropped_recordings == 1
     crawl = write_clips(tmp_path / "crawl", 1, 2, 3, 4)
@@ -72,6 +76,6 @@ def test_a_reports_fingerprints_can_be_reused_and_give_the_same_ids(
     listing = columns.conform(pq.read_table(stored / "report" / "files"), INPUTS)
     monkeypatch.setattr(scanning, "list_inputs", lambda *_, **__: listing)
     old, new = stored / "report", tmp_path / "new"
-    done = tracksieve.scan(tmp_path / "crawl", stored / "philips", new, reuse=old, client=client)
+    done = tracksieve.scan(tmp_path / "crawl", stored / "main", new, reuse=old, client=client)
     assert done.decoded == 0
     assert [row["match_id"] for row in rows(new)] == [row["match_id"] for row in rows(old)]

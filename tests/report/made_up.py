@@ -162,5 +162,5 @@ def write_hostile(url):
             file(text, "failed", detail=f"!{text}", **{text: text}),
         ]
         tracks.append(track(text, uri=text, **dict.fromkeys(METADATA, text)))
-    catalogue = dict.fromkeys(("url", "method", "method_version"), HOSTILE[0]) | {"snapshot": 1}
+    catalogue = dict.fromkeys(("url", "method"), HOSTILE[0]) | {"snapshot": 1, "method_version": 1}
     return write_report(url, plays, files, tracks, catalogue=catalogue)

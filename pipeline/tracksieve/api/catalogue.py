@@ -1,65 +1,54 @@
 """A catalogue, as Python programs see it: the `tracksieve catalogue` commands and `identify`."""
 
-import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+import logging
+from collections.abc import Callable, Sequence
 from datetime import timedelta
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from tracksieve.api.scan import search_settings
-from tracksieve.catalogue import commits, ledger, upkeep
-from tracksieve.catalogue.schemas import CATALOGUE_FORMAT, CATALOGUE_LEDGER, LEDGER, TRACKS
+from tracksieve.api.options import Url, search_settings
+from tracksieve.api.summaries import CatalogueInfo, Commit, RemoveSummary, RestoreSummary
+from tracksieve.catalogue import commits, ledger, removals, snapshots, upkeep
+from tracksieve.catalogue.commits import State
+from tracksieve.catalogue.ledger import places, shown
+from tracksieve.catalogue.records import Snapshot
+from tracksieve.catalogue.retention import RETENTION
+from tracksieve.catalogue.schemas import LEDGER, TRACKS
 from tracksieve.config import Config
 from tracksieve.errors import UsageError
-from tracksieve.runtime.runner import OnProgress, Runner
-from tracksieve.stages.ingest import compact
-from tracksieve.stages.scan import duplicates, identify
-from tracksieve.stages.scan.job import ReportJob, ScanSummary
+from tracksieve.fingerprint.registry import DEFAULT_METHOD, get_method
+from tracksieve.runtime.options import ClusterOptions, OnProgress
+from tracksieve.runtime.runner import Runner
+from tracksieve.stages.ingest.compact import CompactSummary, compact
+from tracksieve.stages.ingest.convert import ConvertOptions, ConvertSummary, convert
+from tracksieve.stages.scan.duplicates import find_duplicates
+from tracksieve.stages.scan.identify import identify
+from tracksieve.stages.scan.summary import ScanSummary
+from tracksieve.stages.scan.writer import ReportOptions
 from tracksieve.storage import columns, urls
 from tracksieve.storage.prefetch import prefetch
 
 if TYPE_CHECKING:
     from tracksieve.runtime.cluster import Client
 
-
-@dataclass(frozen=True)
-class Commit:
-    snapshot: int
-    created_at: str
-    operation: str
-    tracks: int
-    seconds: float
-
-
-@dataclass(frozen=True)
-class CatalogueInfo:
-    catalogue: str
-    format: int
-    snapshot: int
-    method: str
-    tracks: int
-    seconds: float
-    bytes: int
-    segments: int
-    history: list[Commit]
-
-
-@dataclass(frozen=True)
-class RemoveSummary:
-    catalogue: str
-    snapshot: int
-    removed: int
-    tracks: int
+log = logging.getLogger("tracksieve")
 
 
 class Catalogue:
-    """An existing catalogue. Each call looks at its latest snapshot, unless given another."""
+    """An existing catalogue. Each call looks at its latest snapshot, unless given another.
 
-    def __init__(self, url: str | os.PathLike[str], config: Config | None = None) -> None:
+    Every method raises a UsageError if there is no catalogue or no such snapshot, and a
+    TracksieveError if storage fails or a file is damaged.
+
+    Args:
+        url: The catalogue's folder or URL.
+        config: Storage options, input limits and TLS files.
+    """
+
+    def __init__(self, url: Url, config: Config | None = None) -> None:
         self._config = config or Config()
         self._root = self._config.storage.at(url)
 
@@ -67,19 +56,26 @@ class Catalogue:
         return f"Catalogue({self._root.url!r})"
 
     def info(self, *, snapshot: int | None = None) -> CatalogueInfo:
-        """The size of a snapshot, and the history of those that are retained."""
+        """Describe the catalogue.
+
+        Args:
+            snapshot: The number of an earlier state.
+
+        Returns:
+            That snapshot's size, and the history of all that are retained.
+        """
         root = self._root
-        state = commits.open_snapshot(root, snapshot)
-        with commits.explaining_races(root):
+        state = snapshots.open_snapshot(root, snapshot)
+        with snapshots.explaining_races(root):
             every = prefetch(
-                lambda n: commits.read_snapshot(root, n), commits.snapshot_numbers(root)
+                partial(snapshots.read_snapshot, root), snapshots.snapshot_numbers(root)
             )
             history = [
                 Commit(s.number, s.created_at, s.operation, s.tracks, s.seconds) for s in every
             ]
         return CatalogueInfo(
             catalogue=root.url,
-            format=CATALOGUE_FORMAT,
+            format=state.format,
             snapshot=state.number,
             method=state.method,
             tracks=state.tracks,
@@ -90,37 +86,81 @@ class Catalogue:
         )
 
     def tracks(self, *, snapshot: int | None = None) -> pa.Table:
-        """A row for each file that holds a track."""
-        with commits.explaining_races(self._root):
-            state = commits.read_state(self._root, commits.open_snapshot(self._root, snapshot))
+        """List the tracks.
+
+        Args:
+            snapshot: The number of an earlier state.
+
+        Returns:
+            A row for each file that holds a track, with the columns of a report's `tracks`.
+        """
+        with snapshots.explaining_races(self._root):
+            tracks = snapshots.read_tracks(
+                self._root, snapshots.open_snapshot(self._root, snapshot)
+            )
         order = [("track_id", "ascending"), ("uri", "ascending")]
-        return columns.conform(state.tracks, TRACKS).sort_by(order)
+        return columns.conform(tracks, TRACKS).sort_by(order)
 
     def files(self) -> pa.Table:
-        """The ledger: what ingest last heard of each input and member, and its `track_id`."""
-        tracks = self.tracks()
-        rows = columns.conform(ledger.read(self._root), LEDGER)
-        held = columns.put(tracks.select(["track_id"]), key=columns.joined(tracks, "uri", "member"))
-        found = columns.lookup(columns.joined(rows, "uri", "member"), held, "key")
-        rows = columns.put(rows, track_id=found["track_id"])
+        """List every input and archive member that an ingest has seen.
+
+        Returns:
+            Ingest's latest verdict on each, with its `track_id`. A file that a removal keeps out
+            has the status `removed`.
+        """
+        root = self._root
+        with snapshots.explaining_races(root):
+            latest = snapshots.open_snapshot(root)
+            tracks, barred = (
+                snapshots.read_tracks(root, latest),
+                commits.read_removals(root, latest),
+            )
+        rows = removals.show(columns.conform(ledger.read(root), LEDGER), barred, tracks)
+        held = columns.put(tracks.select(["track_id"]), place=places(tracks))
+        rows = columns.put(rows, track_id=columns.lookup(places(rows), held, "place")["track_id"])
         return rows.sort_by([("uri", "ascending"), ("member", "ascending")])
 
     def remove(self, names: str | Sequence[str]) -> RemoveSummary:
-        """Remove tracks by ID or by their file's URI. If a name fits none, nothing is removed."""
-        root, removed = self._root, []
+        """Remove tracks, and keep them out of later ingests until they are restored.
 
-        def change(state: commits.State) -> commits.State:
-            chosen = self._named(state.tracks, [names] if isinstance(names, str) else list(names))
-            removed.append((state.tracks.filter(chosen), state.tracks.filter(~chosen)))
-            return commits.State(removed[-1][1], state.segments)
+        Args:
+            names: Track IDs, or the URIs of files or of `archive!/member`.
 
-        with commits.explaining_races(root):
-            method = commits.method_of(root, commits.open_snapshot(root))
-            after, _ = commits.commit(root, "remove", method, change)
-        gone, left = removed[-1]
-        gone_whole = gone.filter(~columns.among(gone["uri"], left["uri"])).select(["uri"])
-        ledger.append(root, columns.conform(gone_whole, CATALOGUE_LEDGER))
-        return RemoveSummary(root.url, after.number, len(gone), after.tracks)
+        Returns:
+            The new snapshot, and how many files it has lost.
+
+        Raises:
+            UsageError: A name fits no track. Then nothing is removed.
+        """
+
+        def change(state: State) -> State:
+            return removals.remove(state, self._named(state.tracks, names, "track"))
+
+        snapshot, before, after = self._commit("remove", change)
+        new = after.removals.slice(len(before.removals))
+        for track_id in set(new["track_id"].filter(~columns.mask(new["bars_id"])).to_pylist()):
+            log.warning("Other files still hold the track %s; remove it by that ID", track_id)
+        return RemoveSummary(self._root.url, snapshot.number, len(new), snapshot.tracks)
+
+    def restore(self, names: str | Sequence[str]) -> RestoreSummary:
+        """Lift removals, so that the next ingest that lists their files adds the tracks again.
+
+        Args:
+            names: The IDs or URIs of removed tracks, as for `remove`.
+
+        Returns:
+            The new snapshot, and how many files it no longer bars.
+
+        Raises:
+            UsageError: A name fits no removed track. Then nothing is restored.
+        """
+
+        def change(state: State) -> State:
+            return removals.restore(state, self._named(state.removals, names, "removed track"))
+
+        snapshot, before, after = self._commit("restore", change)
+        restored = len(before.removals) - len(after.removals)
+        return RestoreSummary(self._root.url, snapshot.number, restored)
 
     def compact(
         self,
@@ -131,25 +171,93 @@ class Catalogue:
         memory_limit: int | str | None = None,
         scheduler: str | None = None,
         progress: OnProgress | None = None,
-    ) -> compact.CompactSummary:
-        """Merge segments and drop removed tracks; with `if_due`, only once that pays."""
-        with Runner(self._config, client, workers, memory_limit, scheduler, progress) as runner:
-            return compact.compact(runner, self._root, if_due)
+    ) -> CompactSummary:
+        """Merge segments and drop the recordings that no track uses, which makes scans cheaper.
+
+        Args:
+            if_due: Do it only once there are many segments, or many unused recordings.
+            client: Your own Dask client, which is left running.
+            workers: Or the number of local worker processes; by default, one for each core.
+            memory_limit: Each local worker's memory, in bytes or as text such as "2GiB".
+            scheduler: Or the address of a running cluster.
+            progress: Called with a `Progress` after each task.
+
+        Returns:
+            The number of segments before and after, and of recordings dropped.
+        """
+        cluster = ClusterOptions(client, workers, memory_limit, scheduler, self._config.tls)
+        with Runner(cluster, progress) as runner, snapshots.explaining_races(self._root):
+            return compact(runner, self._root, if_due)
+
+    def convert(
+        self,
+        out: Url,
+        *,
+        method: str | None = None,
+        keep_going: bool = False,
+        client: "Client | None" = None,
+        workers: int | None = None,
+        memory_limit: int | str | None = None,
+        scheduler: str | None = None,
+        progress: OnProgress | None = None,
+    ) -> ConvertSummary:
+        """Read the tracks' audio again into a new catalogue, with the same labels and removals.
+
+        This catalogue stays as it is. The same call finishes an interrupted conversion, and tries
+        again the tracks that were left behind.
+
+        Args:
+            out: The new catalogue's folder or URL.
+            method: Its fingerprint; by default, that of any new catalogue.
+            keep_going: Finish even if most files cannot be read.
+            client: Your own Dask client, which is left running.
+            workers: Or the number of local worker processes; by default, one for each core.
+            memory_limit: Each local worker's memory, in bytes or as text such as "2GiB".
+            scheduler: Or the address of a running cluster.
+            progress: Called with a `Progress` after each task.
+
+        Returns:
+            The new catalogue's size. Its `problems` name each track whose file has gone or changed.
+
+        Raises:
+            UsageError: `out` holds something other than this conversion.
+        """
+        new, chosen = self._config.storage.at(out), get_method(method or DEFAULT_METHOD)
+        options = ConvertOptions(self._root, new, chosen, self._config.limits, keep_going)
+        cluster = ClusterOptions(client, workers, memory_limit, scheduler, self._config.tls)
+        with Runner(cluster, progress) as runner, snapshots.explaining_races(new):
+            return convert(runner, options)
 
     def vacuum(
-        self, *, retention: timedelta = upkeep.RETENTION, dry_run: bool = False
+        self, *, retention: timedelta = RETENTION, dry_run: bool = False
     ) -> upkeep.VacuumSummary:
-        """Delete what no snapshot of the retention period needs."""
-        with commits.explaining_races(self._root):
+        """Delete the files that no snapshot of the retention period needs.
+
+        Args:
+            retention: The period to spare. Keep it longer than any job runs or waits to be resumed.
+            dry_run: Count, and delete nothing.
+
+        Returns:
+            How many files and bytes went, and which snapshots.
+        """
+        with snapshots.explaining_races(self._root):
             return upkeep.vacuum(self._root, retention, dry_run)
 
     def verify(self, *, snapshot: int | None = None, quick: bool = False) -> upkeep.VerifySummary:
-        """Name every missing or altered file. `quick` compares sizes and reads nothing."""
+        """Check a snapshot's files against their recorded sizes and hashes.
+
+        Args:
+            snapshot: The number of an earlier state.
+            quick: Compare sizes only, and read nothing.
+
+        Returns:
+            Whether all is `ok`, and in `problems` each file that is missing or altered.
+        """
         return upkeep.verify(self._root, snapshot, quick)
 
     def duplicates(
         self,
-        out: str | os.PathLike[str],
+        out: Url,
         *,
         effort: str = "normal",
         min_score: float | None = None,
@@ -160,42 +268,88 @@ class Catalogue:
         scheduler: str | None = None,
         progress: OnProgress | None = None,
     ) -> ScanSummary:
-        """Write a report of the tracks that share audio, each pair once, without decoding."""
-        settings = search_settings(effort, min_score)
-        settings.update(sources=[], manifest=None)
-        report = self._config.storage.at(out)
-        with Runner(self._config, client, workers, memory_limit, scheduler, progress) as runner:
-            job = ReportJob(runner, report, self._root, "duplicates", settings, snapshot)
-            return duplicates.find_duplicates(job)
+        """Write a report of the tracks that share audio, each pair once, without decoding.
+
+        Args:
+            out: The report's folder or URL.
+            effort: How hard to look: "fast", "normal" or "thorough".
+            min_score: A threshold of your own, for plays of every length.
+            snapshot: The number of an earlier state.
+            client: Your own Dask client, which is left running.
+            workers: Or the number of local worker processes; by default, one for each core.
+            memory_limit: Each local worker's memory, in bytes or as text such as "2GiB".
+            scheduler: Or the address of a running cluster.
+            progress: Called with a `Progress` after each task.
+
+        Returns:
+            What the report holds.
+
+        Raises:
+            UsageError: The catalogue has no tracks, or `out` holds something else.
+        """
+        report, settings = self._config.storage.at(out), search_settings(effort, min_score)
+        options = ReportOptions("duplicates", report, self._root, settings, snapshot)
+        cluster = ClusterOptions(client, workers, memory_limit, scheduler, self._config.tls)
+        with Runner(cluster, progress) as runner:
+            return find_duplicates(runner, options)
 
     def identify(
         self,
-        file: str | os.PathLike[str],
+        file: Url,
         *,
         effort: str = "normal",
         min_score: float | None = None,
         snapshot: int | None = None,
     ) -> pa.Table:
-        """The plays in one file, with their tracks' titles and owners. Needs no cluster."""
-        settings, place = search_settings(effort, min_score), self._config.storage.at(file)
-        with commits.explaining_races(self._root):
-            return identify.identify(place, self._root, snapshot, settings, self._config)
+        """Name what plays in one file, in this process and with no cluster.
 
-    def _named(self, tracks: pa.Table, names: list[str]) -> columns.Mask:
-        ids = [urls.printable(name) for name in names]
-        uris = [self._config.storage.at(name).url for name in names]
-        in_archive = pc.binary_join_element_wise(tracks["uri"], tracks["member"], "!/")
-        chosen, known = np.zeros(len(tracks), bool), np.zeros(len(names), bool)
+        Args:
+            file: An audio file or archive, by path or URL.
+            effort: How hard to look: "fast", "normal" or "thorough".
+            min_score: A threshold of your own, for plays of every length.
+            snapshot: The number of an earlier state.
+
+        Returns:
+            A row for each play: the columns of `matches`, `ref_member` and the track's metadata.
+
+        Raises:
+            UsageError: The file does not exist.
+            TracksieveError: It has no audio.
+        """
+        settings, place = search_settings(effort, min_score), self._config.storage.at(file)
+        with snapshots.explaining_races(self._root):
+            return identify(place, self._root, snapshot, settings, self._config.limits)
+
+    def _commit(
+        self, operation: str, change: Callable[[State], State]
+    ) -> tuple[Snapshot, State, State]:
+        """Commit a change, and return its snapshot with the states before and after it."""
+        root, attempts = self._root, []
+
+        def recorded(state: State) -> State:
+            attempts.append((state, change(state)))
+            return attempts[-1][1]
+
+        with snapshots.explaining_races(root):
+            method = snapshots.method_of(root, snapshots.open_snapshot(root))
+            return commits.commit(root, operation, method, recorded)[0], *attempts[-1]
+
+    def _named(self, table: pa.Table, names: str | Sequence[str], what: str) -> columns.Mask:
+        """Return which rows have one of these IDs or URIs, each of which must fit some row."""
+        given = [names] if isinstance(names, str) else list(names)
+        ids = [urls.printable(name) for name in given]
+        uris = [self._config.storage.at(name).url for name in given]
+        chosen, known = np.zeros(len(table), bool), np.zeros(len(given), bool)
         for column, values in (
-            (tracks["track_id"], ids),
-            (tracks["uri"], uris),
-            (in_archive, uris),
+            (table["track_id"], ids),
+            (table["uri"], uris),
+            (shown(table), uris),
         ):
             chosen |= columns.among(column, values)
             known |= columns.among(pa.chunked_array([values], pa.string()), column)
         if not known.all():
             raise UsageError(
-                f"{self._root} has no track with the ID or URI {urls.scrub(ids[known.argmin()])}; "
+                f"{self._root} has no {what} with the ID or URI {urls.scrub(ids[known.argmin()])}; "
                 "tracksieve catalogue files lists them"
             )
         return chosen

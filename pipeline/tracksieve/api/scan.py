@@ -1,51 +1,33 @@
-"""The scan job: list, extract, seeds, verify, report."""
+"""`tracksieve.scan`: checks its arguments and starts the job."""
 
-import logging
-import os
-from dataclasses import asdict
-from functools import cache, partial
 from typing import TYPE_CHECKING
 
-import numpy as np
-import pyarrow as pa
-
-from tracksieve.audio.status import Status
-from tracksieve.catalogue import commits
+from tracksieve.api.options import Url, search_settings
 from tracksieve.config import Config
-from tracksieve.errors import UsageError
 from tracksieve.inputs.listing import Locations, Sources
-from tracksieve.inputs.table import list_inputs
-from tracksieve.matching.search.settings import EFFORTS
-from tracksieve.runtime.runner import OnProgress, Runner
-from tracksieve.stages import plan
-from tracksieve.stages.extract.batch import Extraction
-from tracksieve.stages.extract.job import extract_all
-from tracksieve.stages.ingest import changes
-from tracksieve.stages.scan import reports
-from tracksieve.stages.scan import reuse as reusing
-from tracksieve.stages.scan.job import ReportJob, ScanSummary
-from tracksieve.stages.scan.schemas import FILES
-from tracksieve.storage import columns
-from tracksieve.storage.documents import Document
+from tracksieve.runtime.options import ClusterOptions, OnProgress
+from tracksieve.runtime.runner import Runner
+from tracksieve.stages.scan.job import ScanJob, ScanOptions
+from tracksieve.stages.scan.summary import ScanSummary
+from tracksieve.stages.scan.writer import ReportOptions
 
 if TYPE_CHECKING:
     from tracksieve.runtime.cluster import Client
 
-log = logging.getLogger("tracksieve")
-
 
 def scan(
     sources: Locations = (),
-    catalogue: str | os.PathLike[str] = "",
-    out: str | os.PathLike[str] = "",
+    catalogue: Url = "",
+    out: Url = "",
     *,
-    manifest: str | os.PathLike[str] | None = None,
+    manifest: Url | None = None,
     manifest_encoding: str | None = None,
     effort: str = "normal",
     min_score: float | None = None,
     snapshot: int | None = None,
-    reuse: str | os.PathLike[str] | None = None,
+    reuse: Url | None = None,
     drop_fingerprints: bool = False,
+    dry_run: bool = False,
     keep_going: bool = False,
     config: Config | None = None,
     client: "Client | None" = None,
@@ -54,78 +36,48 @@ def scan(
     scheduler: str | None = None,
     progress: OnProgress | None = None,
 ) -> ScanSummary:
-    """Find a catalogue's tracks in a crawl, and write a report to `out`.
+    """Find a catalogue's tracks in a crawl, and write a report.
 
     The same call finishes an interrupted report, and retries a complete one's failed files.
-    The arguments are those of `tracksieve scan`; see docs/api.md.
+
+    Args:
+        sources: One location or several: files, folders, bucket prefixes or globs.
+        catalogue: The catalogue's folder or URL.
+        out: The report's folder or URL: a new one, or that of this very scan.
+        manifest: A table of files, besides the sources or instead. Its columns pass to `files`.
+        manifest_encoding: The manifest's code page, if it cannot be told.
+        effort: How hard to look: "fast", "normal" or "thorough".
+        min_score: A threshold of your own, for plays of every length.
+        snapshot: An earlier state of the catalogue to search.
+        reuse: An earlier report. Its unchanged files are not decoded again, and are searched only
+            for the recordings that have been added since.
+        drop_fingerprints: Keep nothing for a later `reuse`, which makes the report smaller.
+        dry_run: Only list the crawl, and estimate the work. No audio is read, and nothing written.
+        keep_going: Finish even if most files cannot be read.
+        config: Storage options, input limits and TLS files.
+        client: Your own Dask client, which is left running.
+        workers: Or the number of local worker processes; by default, one for each core.
+        memory_limit: Each local worker's memory, in bytes or as text such as "2GiB".
+        scheduler: Or the address of a running cluster.
+        progress: Called with a `Progress` after each task.
+
+    Returns:
+        What the report holds. After a dry run, its `forecast` has the estimate instead.
+
+    Raises:
+        UsageError: The arguments cannot work, or `out` holds something else.
+        TracksieveError: The job could not finish. The same call goes on from there.
     """
     config = config or Config()
-    given = Sources.of(config.storage, sources, manifest, manifest_encoding)
-    root, report = config.storage.at(catalogue), config.storage.at(out)
-    old = None if reuse is None else config.storage.at(reuse)
-    settings = given.settings() | search_settings(effort, min_score)
-    with Runner(config, client, workers, memory_limit, scheduler, progress) as runner:
-        job = ReportJob(runner, report, root, "scan", settings, snapshot)
-
-        @cache
-        def listed() -> pa.Table:
-            with runner.timed("list"):
-                return list_inputs(
-                    given, [root, report, *filter(None, [old])], ingest=False, reserved=FILES.names
-                )
-
-        run, planned = job.open()
-        if run:
-            _check_same_inputs(job, listed())
-            if not (planned and run["counts"]["statuses"].get(Status.FAILED)):
-                _note_newer_snapshot(job, run)
-                return job.already_complete(run)
-        chosen = job.snapshot(planned)
-        if planned is None:
-            inputs = reusing.mark(listed(), old, chosen, config.limits) if old else listed()
-            runner.cluster.require(plan.sample_paths(inputs), plan.local_paths(root / "snapshots"))
-            stored = plan.store_inputs(report, reports.WORK, plan.cut(inputs, runner.cluster.slots))
-            planned = job.claim(chosen, stored, limits=asdict(config.limits), reuse=old and old.url)
-        inputs = plan.load_inputs(report, planned["inputs"], listed)
-        listed.cache_clear()
-        runner.cluster.require(plan.sample_paths(inputs))
-        if run:
-            log.info("Retrying %s failed files", f"{run['counts']['statuses'][Status.FAILED]:,}")
-            (report / reports.RUN).delete()
-        log.info("%s inputs, against snapshot %d", f"{len(inputs):,}", chosen.number)
-        if planned["reuse"] and not (old and old.url == planned["reuse"]):
-            old = config.storage.at(planned["reuse"])
-        earlier = (old, reusing.usable_receipts(old)) if old and planned["reuse"] else None
-        extraction = Extraction(job.destination, chosen.method, True, config.limits, keep_going)
-        hear = partial(extract_all, runner, extraction, inputs, reuse=earlier)
-        return job.complete(planned, hear, keep_fingerprints=not drop_fingerprints)
-
-
-def search_settings(effort: str, min_score: float | None) -> Document:
-    if effort not in EFFORTS:
-        raise UsageError(f"{effort!r} is not an effort; choose one of {', '.join(EFFORTS)}")
-    return {"effort": str(effort), "min_score": min_score}
-
-
-def _check_same_inputs(job: ReportJob, inputs: pa.Table) -> None:
-    """Doing nothing about a file that the report has not heard would be skipping it silently."""
-    heard = reports.read_table(job.out, "files", reusing.IDENTITY)
-    failed = heard["uri"].filter(columns.among(heard["status"], [Status.FAILED.value]))
-    known = changes.same_file(inputs, heard) | columns.among(inputs["uri"], failed)
-    known |= columns.present(inputs["problem"]) & columns.among(inputs["uri"], heard["uri"])
-    if len(unheard := np.flatnonzero(~known)):
-        raise UsageError(
-            f"{job.out} is a complete report, and {len(unheard):,} of the inputs are new or have "
-            f"changed since ({inputs['uri'][unheard[0]]}); "
-            f"give another --out, with --reuse {job.out}"
-        )
-
-
-def _note_newer_snapshot(job: ReportJob, run: Document) -> None:
-    numbers = commits.snapshot_numbers(job.root.impatient)
-    if job.wanted_snapshot is None and numbers and numbers[-1] > run["catalogue"]["snapshot"]:
-        log.warning(
-            "The report is of snapshot %d, and the catalogue is now at %d; to scan against that, "
-            "give another --out, with --reuse %s",
-            *(run["catalogue"]["snapshot"], numbers[-1], job.out),
-        )
+    given, at = Sources.of(config.storage, sources, manifest, manifest_encoding), config.storage.at
+    settings = search_settings(effort, min_score, given)
+    report = ReportOptions(
+        "scan", at(out), at(catalogue), settings, snapshot, not drop_fingerprints, config.limits
+    )
+    options = ScanOptions(
+        report, given, config.limits, None if reuse is None else at(reuse), keep_going
+    )
+    cluster = ClusterOptions(client, workers, memory_limit, scheduler, config.tls)
+    with Runner(cluster, progress) as runner:
+        job = ScanJob(runner, options)
+        return job.preview() if dry_run else job.run()

@@ -1,165 +1,97 @@
-"""A catalogue's folder: reading its snapshots, and committing the next one."""
+"""Changing a catalogue: reading its state, and committing the next snapshot."""
 
 import random
-import re
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tracksieve.catalogue.schemas import CATALOGUE_FORMAT, CATALOGUE_TRACKS
-from tracksieve.catalogue.snapshot import Segment, Snapshot
+from tracksieve.catalogue import ledger, snapshots
+from tracksieve.catalogue.records import Segment, Snapshot
+from tracksieve.catalogue.schemas import CATALOGUE_TRACKS, ORIGINS, REMOVALS, TRACKS_WITH_ORIGINS
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.fingerprint.method import Method
-from tracksieve.fingerprint.registry import get_method
 from tracksieve.storage import columns, documents, parquet
 from tracksieve.storage.location import Location
-from tracksieve.storage.prefetch import prefetch
+from tracksieve.storage.parquet import StoredFile
 
-# Every name that a job writes. Nothing else in the folder is ever deleted.
-OWN_FILE = re.compile(
-    r"(snapshots|tracks|fingerprints|index|ledger|work)/([\w=-]+/)*"
-    r"([0-9a-f-]{7,}\.(json|parquet)|\.[0-9a-f]{32}\.tmp)"
-)
+# About 1 MB: what a task fetches to learn one track's name.
 TRACK_GROUP_ROWS = 4096
 COMMIT_TRIES = 10
+# Years of nightly commits. A report of an older snapshot than these is joined again in full.
+MOST_ANCESTORS = 1000
 
 
 @dataclass(frozen=True)
 class State:
-    """What a commit replaces and what it writes: the tracks, and the segments that they use."""
+    """What a commit replaces and what it writes. The default is an empty catalogue."""
 
-    tracks: pa.Table
-    segments: Sequence[Segment]
-
-
-def snapshot_file(root: Location, number: int) -> Location:
-    return root / f"snapshots/{number:08d}.json"
-
-
-def snapshot_numbers(root: Location) -> list[int]:
-    names = (root / "snapshots").files()
-    return [int(name[:8]) for name in names if re.fullmatch(r"\d{8}\.json", name)]
-
-
-def read_snapshot(root: Location, number: int) -> Snapshot:
-    file = snapshot_file(root, number)
-    document = documents.read(file)
-    documents.check_format(document.get("format"), CATALOGUE_FORMAT, f"the catalogue {root}")
-    try:
-        return Snapshot.from_document(document)
-    except (KeyError, TypeError) as error:
-        raise TracksieveError(f"{file} is damaged ({error!r}); restore it from a backup") from None
-
-
-def find_latest(root: Location) -> Snapshot | None:
-    numbers = snapshot_numbers(root)
-    return read_snapshot(root, numbers[-1]) if numbers else None
-
-
-def open_snapshot(root: Location, number: int | None = None) -> Snapshot:
-    """The latest snapshot, or the one with this number."""
-    numbers = snapshot_numbers(root.impatient)
-    if not numbers:
-        raise UsageError(
-            f"{root} is not a catalogue (no snapshot found); create it with tracksieve ingest"
-        )
-    if number is not None and number not in numbers:
-        raise UsageError(
-            f"{root} has no snapshot {number}; it keeps those from {numbers[0]} to {numbers[-1]}"
-        )
-    return read_snapshot(root, number or numbers[-1])
-
-
-def open_for_ingest(root: Location) -> Snapshot | None:
-    """The latest snapshot, or None where a new catalogue may be made."""
-    if numbers := snapshot_numbers(root.impatient):
-        return read_snapshot(root, numbers[-1])
-    if (stranger := root.find_stranger(OWN_FILE)) is not None:
-        raise UsageError(
-            f"{root} is not a catalogue (no snapshot found, and {stranger} is there); "
-            "give a new or empty folder"
-        )
-    return None
-
-
-def method_of(root: Location, snapshot: Snapshot) -> Method:
-    try:
-        method = get_method(snapshot.method)
-    except UsageError:
-        raise TracksieveError(
-            f"{root} uses the method {snapshot.method}, which is unknown here; upgrade Tracksieve"
-        ) from None
-    if method.version != snapshot.method_version:
-        raise TracksieveError(
-            f"{root} uses version {snapshot.method_version} of {method.name}, but this Tracksieve "
-            f"has version {method.version}; upgrade Tracksieve"
-        )
-    return method
+    tracks: pa.Table = field(default_factory=TRACKS_WITH_ORIGINS.empty_table)
+    segments: Sequence[Segment] = ()
+    removals: pa.Table = field(default_factory=REMOVALS.empty_table)
+    converted_from: str | None = None
 
 
 def read_state(root: Location, snapshot: Snapshot | None) -> State:
+    """Return a snapshot's tracks with their origins, its segments and its removals."""
     if snapshot is None:
-        return State(CATALOGUE_TRACKS.empty_table(), ())
-    tracks = parquet.read(root / snapshot.tracks_file.path).replace_schema_metadata()
-    return State(tracks, snapshot.segments)
+        return State()
+    tracks = snapshots.read_tracks(root, snapshot)
+    if snapshot.origins_file:
+        origins = parquet.read(root / snapshot.origins_file.path)
+    else:  # Tracksieve 0.1 kept the manifests in the ledger alone
+        origins = columns.lookup(tracks["uri"], ledger.read(root).select(["uri", "manifest"]))
+        origins = columns.put(origins, added=pa.repeat(snapshot.number, len(tracks)))
+    tracks = columns.put(tracks, **{name: origins[name] for name in ORIGINS.names})
+    return State(tracks, snapshot.segments, read_removals(root, snapshot), snapshot.converted_from)
+
+
+def read_removals(root: Location, snapshot: Snapshot) -> pa.Table:
+    """Return the removals that stand in a snapshot."""
+    if snapshot.removals_file is None:
+        return REMOVALS.empty_table()
+    return parquet.read(root / snapshot.removals_file.path).replace_schema_metadata()
 
 
 def commit(
     root: Location, operation: str, method: Method, change: Callable[[State], State]
 ) -> tuple[Snapshot, bool]:
-    """Apply a change to the latest state, again if another job commits first.
+    """Apply a change to the latest state, and again if another job commits first.
 
     Returns the snapshot that has the change, and whether it is a new one.
     """
     for tries in range(COMMIT_TRIES):
-        latest = find_latest(root)
+        latest = snapshots.find_latest(root)
         if latest and latest.method != method.name:
             raise UsageError(f"{root} uses the method {latest.method}; give another catalogue")
         before = read_state(root, latest)
-        after = _tidy(change(before))
-        if latest and after.tracks.equals(before.tracks):
+        after = _tidy(change(before), before, latest.number + 1 if latest else 1)
+        if latest and (after.tracks, after.removals) == (before.tracks, before.removals):
             return latest, False
         _check_files(root, [new for new in after.segments if new not in before.segments])
-        snapshot = _describe(root, after, latest.number + 1 if latest else 1, operation, method)
-        data = documents.encode(snapshot.to_document())
-        if snapshot_file(root, snapshot.number).create(data) == data:
+        snapshot = _store(root, after, latest, operation, method)
+        data = documents.encode(snapshot)
+        if snapshots.snapshot_file(root, snapshot.number).create(data) == data:
             return snapshot, True
         time.sleep(random.uniform(0, 0.1 * tries))
     raise TracksieveError(f"other jobs keep changing {root}; retry the same command")
 
 
-@contextmanager
-def explaining_races(root: Location) -> Iterator[None]:
-    try:
-        yield
-    except FileNotFoundError as error:
-        raise TracksieveError(
-            f"{error.filename} is missing. If another job was changing {root}, retry the same "
-            "command; otherwise run tracksieve catalogue verify"
-        ) from error
-
-
-def clear_work(root: Location, work: str) -> None:
-    """Delete a finished job's own folder."""
-    list(prefetch(Location.delete, (root / work).list()))
-    (root / work).remove_empty_folders()
-
-
-def _tidy(state: State) -> State:
-    """Tracks in their stored order, and only the segments that they use."""
+def _tidy(state: State, before: State, number: int) -> State:
+    """Return the state as snapshot `number` stores it: in order, and with no unused segment."""
     order = [(name, "ascending") for name in ("sha256", "track_id", "uri", "member")]
-    tracks = columns.conform(state.tracks, CATALOGUE_TRACKS).sort_by(order)
+    tracks = columns.conform(state.tracks, TRACKS_WITH_ORIGINS).sort_by(order)
+    known = columns.lookup(tracks["sha256"], before.tracks.select(["sha256", "added"]), "sha256")
+    tracks = columns.put(tracks, added=pc.fill_null(known["added"], number))
     used = set(pc.unique(tracks["segment"]).to_pylist())
     segments = {segment.id: segment for segment in state.segments if segment.id in used}
-    return State(tracks, tuple(segments.values()))
+    return replace(state, tracks=tracks, segments=tuple(segments.values()))
 
 
 def _check_files(root: Location, segments: Sequence[Segment]) -> None:
-    """A job resumed after the retention period may find that a vacuum took its files."""
+    """Raise FileNotFoundError if a vacuum has taken a file, as from a job that was resumed late."""
     files = [file for segment in segments for file in (*segment.fingerprints, *segment.index)]
     for folder in {"/".join(file.path.split("/")[:2]) for file in files}:
         found = (root / folder).files()
@@ -168,21 +100,32 @@ def _check_files(root: Location, segments: Sequence[Segment]) -> None:
                 raise FileNotFoundError(2, "No such file or directory", (root / file.path).url)
 
 
-def _describe(
-    root: Location, state: State, number: int, operation: str, method: Method
+def _store(
+    root: Location, state: State, parent: Snapshot | None, operation: str, method: Method
 ) -> Snapshot:
-    # Stamped, so that it never takes the name of an old file that a vacuum is about to delete.
-    stamped = state.tracks.replace_schema_metadata({"created_at": (now := documents.now())})
-    data = parquet.encode(stamped, row_group_size=TRACK_GROUP_ROWS)
-    distinct = state.tracks["duration"].filter(columns.is_first(state.tracks["track_id"]))
+    """Write the state's tables, and return the snapshot that names them."""
+    now = documents.now()
+
+    def store(folder: str, table: pa.Table, **options: int) -> StoredFile:
+        # Stamped, so that it never takes the name of an old file that a vacuum is about to delete.
+        stamped = table.replace_schema_metadata({"created_at": now})
+        return parquet.store(root, folder, parquet.encode(stamped, **options))
+
+    tracks = columns.conform(state.tracks, CATALOGUE_TRACKS)
+    durations = tracks["duration"].filter(columns.is_first(tracks["track_id"]))
     return Snapshot(
-        number=number,
+        format=method.format,
+        number=parent.number + 1 if parent else 1,
         created_at=now,
         operation=operation,
         method=method.name,
         method_version=method.version,
-        tracks=len(distinct),
-        seconds=round(pc.sum(distinct, min_count=0).as_py(), 3),
-        tracks_file=parquet.store(root, "tracks", data),
+        tracks=len(durations),
+        seconds=round(pc.sum(durations, min_count=0).as_py(), 3),
+        tracks_file=store("tracks", tracks, row_group_size=TRACK_GROUP_ROWS),
         segments=tuple(state.segments),
+        origins_file=store("origins", columns.conform(state.tracks, ORIGINS)),
+        removals_file=store("removals", state.removals) if len(state.removals) else None,
+        ancestors=(*parent.ancestors, parent.id)[-MOST_ANCESTORS:] if parent else (),
+        converted_from=state.converted_from,
     )

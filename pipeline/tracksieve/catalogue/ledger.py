@@ -1,4 +1,4 @@
-"""The catalogue's ledger: what ingest last heard of each input.
+"""The catalogue's ledger: ingest's latest verdict on each input.
 
 Each run appends a file, and an input's rows in the latest file that has any are the ones that
 count. The ledger lies outside the snapshots, and losing it costs only a second reading.
@@ -20,6 +20,17 @@ from tracksieve.storage.prefetch import prefetch
 FOLD_FROM_FILES = 32
 
 
+def places(table: pa.Table) -> pa.ChunkedArray:
+    """Return a key for each row's file: its URI and, in an archive, its member."""
+    return columns.joined(table, "uri", "member")
+
+
+def shown(table: pa.Table) -> pa.ChunkedArray:
+    """Return each row's file as messages and commands spell it."""
+    in_archive = pc.binary_join_element_wise(table["uri"], table["member"], "!/")
+    return pc.coalesce(in_archive, table["uri"])
+
+
 def append(root: Location, rows: pa.Table) -> None:
     """Record these inputs. A row with no status says that its input is gone."""
     if len(rows):
@@ -29,6 +40,7 @@ def append(root: Location, rows: pa.Table) -> None:
 
 
 def read(root: Location) -> pa.Table:
+    """Return the rows that count: those of each input's latest reading."""
     while True:
         try:
             return _latest_rows(root, _names(root))

@@ -4,10 +4,10 @@ import pyarrow as pa
 
 from tracksieve.inputs.schemas import METADATA, TIME
 
-# Raised when an older release could misread what this one writes.
-CATALOGUE_FORMAT = 1
+# The newest format that this release reads. A catalogue has the format that its method needs.
+CATALOGUE_FORMAT = 2
 
-# What was heard of each input and archive member, in both jobs.
+# The verdict on each input and archive member, in both jobs.
 LEDGER = pa.schema(
     [
         ("uri", pa.string()),
@@ -27,7 +27,7 @@ LEDGER = pa.schema(
     ]
 )
 
-# The catalogue. A track has a row for each file that holds it.
+# A track has a row for each file that holds it.
 CATALOGUE_TRACKS = pa.schema(
     [
         ("track_id", pa.string()),
@@ -40,6 +40,23 @@ CATALOGUE_TRACKS = pa.schema(
         ("tag_artist", pa.string()),
         ("segment", pa.string()),
         ("recording", pa.uint32()),
+    ]
+)
+# Where each row of the tracks table came from: the manifest that last listed its file, and the
+# snapshot that added its recording. These lie in a file of their own, row for row, because
+# Tracksieve 0.1 cannot add to a tracks table that has other columns than its own.
+ORIGINS = pa.schema([("manifest", pa.string()), ("added", pa.int64())])
+TRACKS_WITH_ORIGINS = pa.schema([*CATALOGUE_TRACKS, *ORIGINS])
+# A row for each file that was removed by request. `bars_id` is false where other files went on
+# holding its track.
+REMOVALS = pa.schema(
+    [
+        ("track_id", pa.string()),
+        ("uri", pa.string()),
+        ("member", pa.string()),
+        ("sha256", pa.string()),
+        ("removed_at", TIME),
+        ("bars_id", pa.bool_()),
     ]
 )
 INDEX = pa.schema(

@@ -5,19 +5,18 @@ import time
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from tracksieve.catalogue import commits, ledger
+from tracksieve.catalogue import ledger, snapshots
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.storage.faults import StorageError
 from tracksieve.storage.location import Location
 from tracksieve.storage.parquet import StoredFile
 from tracksieve.storage.prefetch import prefetch
 
-# Longer than any job should run, or wait to be resumed.
-RETENTION = timedelta(days=7)
-
 
 @dataclass(frozen=True)
 class VacuumSummary:
+    """What a vacuum deleted or, in a dry run, would delete."""
+
     catalogue: str
     dry_run: bool
     retention_hours: float
@@ -29,12 +28,16 @@ class VacuumSummary:
 
 @dataclass(frozen=True)
 class Problem:
+    """A file of the catalogue, and what is wrong with it."""
+
     file: str
     problem: str
 
 
 @dataclass(frozen=True)
 class VerifySummary:
+    """How many of a snapshot's files were checked, and which are missing or altered."""
+
     catalogue: str
     snapshot: int
     ok: bool
@@ -44,16 +47,19 @@ class VerifySummary:
 
 
 def vacuum(root: Location, retention: timedelta, dry_run: bool) -> VacuumSummary:
-    """Keep each snapshot that was the latest at some time in the period, and every newer file."""
+    """Delete the files that nothing needs, or with `dry_run` only count them.
+
+    Each snapshot that was the latest at some time in the period stays, as does every newer file.
+    """
     if retention < timedelta(0):
         raise UsageError("the retention period is negative; give 0 or more hours")
     cutoff = time.time() - retention.total_seconds()
-    commits.open_snapshot(root)
+    snapshots.open_snapshot(root)
     # Listed first, so that whatever a commit adds meanwhile is either absent here or named below.
-    found = {name: e for name, e in root.files().items() if commits.OWN_FILE.fullmatch(name)}
-    numbers, kept, needed = commits.snapshot_numbers(root), [], set[str]()
+    found = {name: e for name, e in root.files().items() if snapshots.OWN_FILE.fullmatch(name)}
+    numbers, kept, needed = snapshots.snapshot_numbers(root), [], set[str]()
     for number in reversed(numbers):
-        snapshot = commits.read_snapshot(root, number)
+        snapshot = snapshots.read_snapshot(root, number)
         kept.append(number)
         needed.update(file.path for file in snapshot.files())
         if datetime.fromisoformat(snapshot.created_at).timestamp() <= cutoff:
@@ -90,7 +96,7 @@ def vacuum(root: Location, retention: timedelta, dry_run: bool) -> VacuumSummary
 
 def verify(root: Location, number: int | None, quick: bool) -> VerifySummary:
     """Compare a snapshot's files with their recorded sizes and, unless `quick`, hashes."""
-    snapshot = commits.open_snapshot(root, number)
+    snapshot = snapshots.open_snapshot(root, number)
     files = list(snapshot.files())
     found = prefetch(
         lambda file: _check(root, file, quick), files, lambda f: 0 if quick else f.size

@@ -6,20 +6,24 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import tracksieve
-from tracksieve.cli import options
+from tracksieve.catalogue.retention import RETENTION
+from tracksieve.cli import options, process
 from tracksieve.cli.options import Effort
 from tracksieve.cli.output import amount, clock, counted, print_json, print_table, say, size, warn
 from tracksieve.cli.progress import showing_progress
 from tracksieve.cli.summaries import conclude, tell_scan
 
 if TYPE_CHECKING:
-    from tracksieve.api.catalogue import CatalogueInfo, RemoveSummary
+    from tracksieve.api.summaries import CatalogueInfo, RemoveSummary, RestoreSummary
     from tracksieve.catalogue.upkeep import VacuumSummary, VerifySummary
     from tracksieve.stages.ingest.compact import CompactSummary
+    from tracksieve.stages.ingest.convert import ConvertSummary
 
 app = typer.Typer(help="Inspect and look after a catalogue.", no_args_is_help=True)
 
 HISTORY_ROWS = 20
+
+Names = Annotated[list[str], typer.Argument(metavar="URI_OR_ID", help="Files or track IDs.")]
 
 
 @app.command()
@@ -61,14 +65,53 @@ def files(
 
 @app.command()
 def remove(
-    names: Annotated[list[str], typer.Argument(metavar="URI_OR_ID", help="Files or track IDs.")],
+    names: Names,
     catalogue: options.Catalogue,
     config: options.ConfigFile = None,
     as_json: options.Json = False,
     verbose: options.Verbose = False,
 ) -> None:
-    """Remove tracks. An ingest adds them again while their files are in its sources."""
+    """Remove tracks, and keep them out of later ingests until they are restored."""
     conclude(_open(catalogue, config).remove(names), as_json, _tell_remove)
+
+
+@app.command()
+def restore(
+    names: Names,
+    catalogue: options.Catalogue,
+    config: options.ConfigFile = None,
+    as_json: options.Json = False,
+    verbose: options.Verbose = False,
+) -> None:
+    """Let removed tracks in again, with the next ingest that lists their files."""
+    conclude(_open(catalogue, config).restore(names), as_json, _tell_restore)
+
+
+@app.command()
+def convert(
+    catalogue: options.Catalogue,
+    out: Annotated[str, typer.Option("--out", metavar="URL", help="The new catalogue.")],
+    method: options.NewMethod = None,
+    keep_going: options.KeepGoing = False,
+    workers: options.Workers = None,
+    memory_limit: options.MemoryLimit = None,
+    scheduler: options.Scheduler = None,
+    config: options.ConfigFile = None,
+    as_json: options.Json = False,
+    verbose: options.Verbose = False,
+) -> None:
+    """Read the tracks' audio again into a new catalogue, with the same IDs and metadata."""
+    with showing_progress() as progress:
+        summary = _open(catalogue, config).convert(
+            out,
+            method=method,
+            keep_going=keep_going,
+            workers=workers,
+            memory_limit=memory_limit,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    conclude(summary, as_json, _tell_convert)
 
 
 @app.command()
@@ -102,7 +145,7 @@ def vacuum(
     retention_hours: Annotated[
         float,
         typer.Option(min=0, max=1e6, help="Spare this period; longer than any job runs."),
-    ] = 7 * 24,
+    ] = RETENTION // timedelta(hours=1),
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Count, and delete nothing.")] = False,
     config: options.ConfigFile = None,
     as_json: options.Json = False,
@@ -131,7 +174,7 @@ def verify(
             f"error: {summary.catalogue} has {counted(len(summary.problems), 'damaged file')}, "
             f"first {summary.problems[0].file}; restore from a backup or ingest anew"
         )
-        raise typer.Exit(1)
+        raise typer.Exit(process.STOPPED)
 
 
 @app.command()
@@ -184,6 +227,20 @@ def _tell_info(found: "CatalogueInfo") -> None:
 def _tell_remove(done: "RemoveSummary") -> None:
     left = counted(done.tracks, "track")
     say(f"Removed {counted(done.removed, 'file')}; snapshot {done.snapshot} has {left}.")
+
+
+def _tell_restore(done: "RestoreSummary") -> None:
+    say(f"Restored {counted(done.restored, 'file')} (snapshot {done.snapshot}).")
+    say("The next ingest of the same sources or manifest adds the audio again.")
+
+
+def _tell_convert(done: "ConvertSummary") -> None:
+    if done.problems:
+        rows = ((each.track_id, each.file, each.problem) for each in done.problems)
+        print_table(("track_id", "file", "problem"), rows)
+        say(f"Left behind: {counted(done.failed, 'track')}. The same command tries them again.")
+    holds = f"{done.method}, {counted(done.tracks, 'track')}, {amount(done.seconds)}"
+    say(f"Catalogue: {done.catalogue} (snapshot {done.snapshot}: {holds})")
 
 
 def _tell_compact(done: "CompactSummary") -> None:

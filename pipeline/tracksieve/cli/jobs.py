@@ -13,7 +13,7 @@ from tracksieve.runtime.preload import preload
 
 # What local workers are forked with.
 # Every worker would import pandas, where it is installed, to report its version.
-FOR_INGEST = ("distributed", "pandas", "tracksieve.api.ingest", "tracksieve.fingerprint.philips")
+FOR_INGEST = ("distributed", "pandas", "tracksieve.api.ingest", "tracksieve.fingerprint.fine")
 FOR_SCAN = (
     *FOR_INGEST,
     "tracksieve.api.scan",
@@ -33,9 +33,6 @@ Encoding = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The manifest's code page, if it cannot be told."),
 ]
-KeepGoing = Annotated[
-    bool, typer.Option("--keep-going", help="Finish even if most files cannot be read.")
-]
 
 
 def ingest(
@@ -43,24 +40,20 @@ def ingest(
     sources: Sources = None,
     manifest: Manifest = None,
     manifest_encoding: Encoding = None,
-    method: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="A new catalogue's fingerprint: philips (the default), chromaprint, "
-            "modulation or modulation-fft.",
-        ),
-    ] = None,
+    method: options.NewMethod = None,
     prune: Annotated[
         bool, typer.Option("--prune", help="Remove tracks whose files have left the sources.")
     ] = False,
     force: Annotated[
-        bool, typer.Option("--force", help="Prune even if most tracks would go.")
+        bool, typer.Option("--force", help="Prune even if most of a source's tracks would go.")
+    ] = False,
+    move_ids: Annotated[
+        bool, typer.Option("--move-ids", help="Let a track ID pass from one file to any other.")
     ] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Say what would happen, and change nothing.")
     ] = False,
-    keep_going: KeepGoing = False,
+    keep_going: options.KeepGoing = False,
     workers: options.Workers = None,
     memory_limit: options.MemoryLimit = None,
     scheduler: options.Scheduler = None,
@@ -69,7 +62,7 @@ def ingest(
     verbose: options.Verbose = False,
 ) -> None:
     """Add new and changed recordings to a catalogue, creating it if need be."""
-    with preload(FOR_INGEST, scheduler is None), showing_progress() as progress:
+    with preload(FOR_INGEST, scheduler is None and not dry_run), showing_progress() as progress:
         summary = tracksieve.ingest(
             sources or [],
             catalogue,
@@ -78,6 +71,7 @@ def ingest(
             method=method,
             prune=prune,
             force=force,
+            move_ids=move_ids,
             dry_run=dry_run,
             keep_going=keep_going,
             config=options.load_config(config),
@@ -100,13 +94,19 @@ def scan(
     snapshot: options.Snapshot = None,
     reuse: Annotated[
         str | None,
-        typer.Option(metavar="REPORT", help="Take unchanged files' fingerprints from this report."),
+        typer.Option(
+            metavar="REPORT", help="Take unchanged files and their matches from this report."
+        ),
     ] = None,
     drop_fingerprints: Annotated[
         bool,
         typer.Option("--drop-fingerprints", help="Keep no crawl fingerprints for a later --reuse."),
     ] = False,
-    keep_going: KeepGoing = False,
+    dry_run: Annotated[
+        bool,
+        typer.Option("--dry-run", help="List the crawl, estimate the work, and write nothing."),
+    ] = False,
+    keep_going: options.KeepGoing = False,
     workers: options.Workers = None,
     memory_limit: options.MemoryLimit = None,
     scheduler: options.Scheduler = None,
@@ -115,7 +115,7 @@ def scan(
     verbose: options.Verbose = False,
 ) -> None:
     """Find a catalogue's tracks in a crawl, and write a report."""
-    with preload(FOR_SCAN, scheduler is None), showing_progress() as progress:
+    with preload(FOR_SCAN, scheduler is None and not dry_run), showing_progress() as progress:
         summary = tracksieve.scan(
             sources or [],
             catalogue,
@@ -127,6 +127,7 @@ def scan(
             snapshot=snapshot,
             reuse=reuse,
             drop_fingerprints=drop_fingerprints,
+            dry_run=dry_run,
             keep_going=keep_going,
             config=options.load_config(config),
             workers=workers,

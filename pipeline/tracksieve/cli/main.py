@@ -11,9 +11,9 @@ from typing import Annotated, NoReturn
 import typer
 
 from tracksieve import __version__
-from tracksieve.cli import analysis, catalogue, compare, demo, identify, jobs
+from tracksieve.cli import analysis, catalogue, compare, demo, identify, jobs, process
 from tracksieve.cli.output import print_json, safe, warn
-from tracksieve.errors import TracksieveError, UsageError
+from tracksieve.errors import TracksieveError
 from tracksieve.storage.urls import scrub
 
 app = typer.Typer(
@@ -52,24 +52,16 @@ def tracksieve(
     """Find a catalogue's recordings in a crawl of web and P2P files."""
 
 
-class _Lines(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        warn(prefix + scrub(record.getMessage()))
+class _Prefixed(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
 
 
 def main() -> NoReturn:
+    """Run the command that the process's arguments name, and exit with its status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin
     gc.set_threshold(50_000)  # else libraries are searched for garbage again and again as they load
-    log = logging.getLogger("tracksieve")
-    log.addHandler(_Lines())
-    log.setLevel(logging.INFO)
-    log.propagate = False
-    if "--verbose" not in sys.argv:
-        # Dask and the storage drivers log faults, with tracebacks, that a job rides out or names.
-        logging.lastResort = logging.NullHandler()
-        os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
-    signal.signal(signal.SIGTERM, _terminate)
+    process.set_up(_Prefixed(), quiet_libraries="--verbose" not in sys.argv)
     try:
         status = app(prog_name="tracksieve", standalone_mode=False)
         sys.stdout.flush()
@@ -77,35 +69,30 @@ def main() -> NoReturn:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 128 + signal.SIGPIPE
     except (KeyboardInterrupt, typer.Abort):
-        status = 128 + signal.SIGINT
+        status = process.INTERRUPTED
+    except process.Terminated:
+        status = process.TERMINATED
     except Exception as error:
         status = _explain(error)
-    if status == 128 + signal.SIGINT:
-        warn("Interrupted. The same command goes on from here.")
+    if how := {process.INTERRUPTED: "Interrupted", process.TERMINATED: "Terminated"}.get(status):
+        warn(f"{how}. The same command goes on from here.")
     gc.freeze()  # spares the exit a last search for garbage
     sys.exit(status or 0)
-
-
-def _terminate(number: int, _: object) -> NoReturn:
-    """Unwind as for Ctrl-C, which stops the local workers."""
-    warn("Terminated. The same command goes on from here.")
-    sys.exit(128 + number)
 
 
 def _explain(error: Exception) -> int:
     if "--verbose" in sys.argv:
         lines = scrub("".join(traceback.format_exception(error))).splitlines()
         print(*map(safe, lines), sep="\n", file=sys.stderr)
-    status, message = 1, str(error)
-    if isinstance(error, TracksieveError):
-        status = 2 if isinstance(error, UsageError) else 1
-    elif hasattr(error, "format_message"):  # the argument parser's
+    status, message = process.status_of(error), str(error)
+    if hasattr(error, "format_message"):  # the argument parser's
         if type(error).__name__ == "NoArgsIsHelpError":
             print(error.format_message(), file=sys.stderr)
-            return 2
+            return process.MISCONFIGURED
         command = getattr(getattr(error, "ctx", None), "command_path", "tracksieve")
-        status, message = 2, f"{error.format_message().rstrip('.')}; see {command} --help"
-    elif not isinstance(error, OSError):
+        status = process.MISCONFIGURED
+        message = f"{error.format_message().rstrip('.')}; see {command} --help"
+    elif not isinstance(error, TracksieveError | OSError):
         cause = " ".join(message.split())
         message = f"unexpected {type(error).__name__}: {cause}; --verbose adds the traceback"
     message = scrub(message)

@@ -41,6 +41,18 @@ MinScore = Annotated[
         "--min-score", metavar="SCORE", help="Accept plays from this score, whatever their length."
     ),
 ]
+KeepGoing = Annotated[
+    bool, typer.Option("--keep-going", help="Finish even if most files cannot be read.")
+]
+NewMethod = Annotated[
+    str | None,
+    typer.Option(
+        "--method",
+        metavar="NAME",
+        help="A new catalogue's fingerprint: fine (the default), philips, chromaprint, "
+        "modulation or modulation-fft.",
+    ),
+]
 Workers = Annotated[
     int | None,
     typer.Option(
@@ -69,6 +81,7 @@ Scheduler = Annotated[
 
 
 def load_config(path: str | None) -> "Config":
+    """Return the settings in the file that --config names, or the defaults."""
     from tracksieve.config import Config
 
     return Config() if path is None else Config.load(path)

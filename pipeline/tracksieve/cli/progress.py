@@ -9,20 +9,21 @@ from typing import TYPE_CHECKING
 from tracksieve.cli.output import amount, clock, warn
 
 if TYPE_CHECKING:
-    from tracksieve.runtime.runner import OnProgress, Progress
+    from tracksieve.runtime.options import OnProgress, Progress
 
 LINE_SECONDS = 10
 
 
 @contextmanager
 def showing_progress() -> Iterator["OnProgress"]:
+    """Give a function that shows a job's progress for as long as the block lasts."""
     if not sys.stderr.isatty():
         yield _Lines()
         return
     from rich import progress as bars
     from rich.console import Console
 
-    columns = [bars.TextColumn("{task.description:<8}"), bars.BarColumn(bar_width=16)]
+    columns = [bars.TextColumn("{task.description:<10}"), bars.BarColumn(bar_width=16)]
     columns.append(bars.TextColumn("{task.fields[text]}"))
     with bars.Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as display:
         pace, rows = _Pace(), {}

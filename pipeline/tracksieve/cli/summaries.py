@@ -6,17 +6,18 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import typer
 
-from tracksieve.cli.output import amount, clock, counted, print_json, say
+from tracksieve.cli.output import amount, clock, counted, print_json, say, size
+from tracksieve.cli.process import SOME_FILES_FAILED
 
 if TYPE_CHECKING:
     from tracksieve import IngestSummary, ScanSummary
+    from tracksieve.stages.scan.summary import Forecast
 
 T = TypeVar("T", bound=Any)
 
-SOME_FILES_FAILED = 3
-
 
 def conclude(summary: T, as_json: bool, tell: Callable[[T], None]) -> None:
+    """Print a summary as JSON or in words, and exit with status 3 if it has failed files."""
     if as_json:
         print_json(asdict(summary))
     else:
@@ -31,28 +32,54 @@ def tell_ingest(done: "IngestSummary") -> None:
     if done.dry_run:
         say(f"Would read {counted(done.decoded, 'file')}; {done.unchanged:,} unchanged.")
         say(f"Tracks, if each file is usable: {changes or 'no change'}. Nothing was written.")
+        _tell_held_back(done)
         return
     read = f"{counted(done.decoded, 'file')} ({amount(done.decoded_seconds)} of audio)"
     say(f"Read {read} in {clock(done.timings['total'])}; {done.unchanged:,} unchanged.")
     _tell_skipped(done.statuses, "tracksieve catalogue files")
     say(f"Tracks: {changes or 'no change'}." + ("" if done.committed else " Nothing to commit."))
-    size = f"{counted(done.tracks, 'track')}, {amount(done.seconds)}"
-    say(f"Catalogue: {done.catalogue} (snapshot {done.snapshot}: {size})")
+    _tell_held_back(done)
+    holds = f"{counted(done.tracks, 'track')}, {amount(done.seconds)}"
+    say(f"Catalogue: {done.catalogue} (snapshot {done.snapshot}: {holds})")
 
 
 def tell_scan(done: "ScanSummary") -> None:
-    heard = f"{counted(done.files, 'file')} ({amount(done.seconds)} of audio)"
+    if done.forecast and not done.already_complete:
+        _tell_forecast(done.forecast)
+        return
+    files = f"{counted(done.files, 'file')} ({amount(done.seconds)} of audio)"
     if done.already_complete:
-        say(f"The report is complete already, with {heard}; nothing to do.")
+        say(f"The report is complete already, with {files}; nothing to do.")
     else:
         reused = done.inputs - done.decoded
         note = f"; {reused:,} needed no decoding" if reused else ""
-        say(f"Checked {heard} in {clock(done.timings['total'])}{note}.")
+        say(f"Checked {files} in {clock(done.timings['total'])}{note}.")
     _tell_skipped(done.statuses, "the report's problems view")
     tracks, files = counted(done.matched_tracks, "track"), counted(done.matched_files, "file")
     found = f"{counted(done.matches, 'play')} of {tracks} in {files}"
-    say(f"Found {found if done.matches else 'no match'}.")
+    carried = f"; {done.carried_matches:,} carried over" if done.carried_matches else ""
+    say(f"Found {found if done.matches else 'no match'}{carried}.")
     say(f"Report: {done.report} (catalogue snapshot {done.snapshot})")
+
+
+def _tell_forecast(work: "Forecast") -> None:
+    say(f"Would read {counted(work.new_files, 'new file')} ({size(work.new_bytes)}).")
+    if work.reused_files:
+        reused, plays = counted(work.reused_files, "file"), counted(work.carried_matches, "play")
+        say(f"Would reuse {reused}, and carry over {plays}.")
+    say(f"Would search about {amount(work.joined_seconds)} of audio against the whole catalogue.")
+    hours = f"{work.core_hours:,g} core-hours" if work.core_hours >= 0.1 else "under 0.1 core-hours"
+    say(f"Rough cost: {hours}, and {size(work.scratch_bytes)} of scratch space.")
+    say("Nothing was written.")
+
+
+def _tell_held_back(done: "IngestSummary") -> None:
+    if done.barred:
+        files = counted(done.barred, "file")
+        say(f"Kept out: {files} of removed tracks, until tracksieve catalogue restore.")
+    if done.stale:
+        tracks = counted(done.stale, "track")
+        say(f"Warning: {tracks} kept old audio and labels, as the file gives no audio now.")
 
 
 def _tell_skipped(statuses: Mapping[str, int], where: str) -> None:

@@ -13,9 +13,9 @@ from tracksieve.demo import material
 from tracksieve.errors import UsageError
 from tracksieve.report.reader import open_report
 from tracksieve.runtime.cluster import start_local
-from tracksieve.runtime.runner import OnProgress
-from tracksieve.stages.ingest.job import IngestSummary
-from tracksieve.stages.scan.job import ScanSummary
+from tracksieve.runtime.options import OnProgress
+from tracksieve.stages.ingest.summary import IngestSummary
+from tracksieve.stages.scan.summary import ScanSummary
 from tracksieve.storage import urls
 
 log = logging.getLogger("tracksieve")

@@ -8,7 +8,7 @@ from tracksieve.errors import UsageError
 if TYPE_CHECKING:
     from tracksieve.fingerprint.method import Method
 
-DEFAULT_METHOD = "philips"
+DEFAULT_METHOD = "fine"
 
 _HOMES = {
     "fine": ("fine", "METHOD"),

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ from tracksieve.storage.faults import CredentialsError, StorageError
 from tracksieve.storage.location import Location, Storage
 
 Locations = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+MISSING = "cannot read: no such file"
 
 
 @dataclass(frozen=True)
@@ -39,32 +41,39 @@ class Sources:
         manifest: str | os.PathLike[str] | None,
         manifest_encoding: str | None,
     ) -> "Sources":
+        """Resolve a job's arguments, of which at least one must name something."""
         given = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
         if not given and manifest is None:
             raise UsageError("there is nothing to read; give a SOURCE or --manifest")
         listed = None if manifest is None else storage.at(manifest)
         return cls(tuple(map(storage.at, given)), listed, manifest_encoding)
 
-    def settings(self) -> dict[str, Any]:
-        return {
-            "sources": sorted({place.url for place in self.places}),
-            "manifest": self.manifest.url if self.manifest else None,
-        }
+    @property
+    def urls(self) -> tuple[str, ...]:
+        """The places as they may be stored, in order and each once."""
+        return tuple(sorted({place.url for place in self.places}))
 
-    def cover(self, uris: pa.ChunkedArray) -> columns.Mask:
-        """Which of these files a listing of the places would give, if they still existed."""
-        covered = np.zeros(len(uris), bool)
-        for place in self.places:
-            covered |= is_within(uris, place.url)
-            if _is_glob(place) and not _exists(place):
-                root, pattern = _split_glob(place)
-                fits = _glob_test(root, pattern)
-                covered |= np.fromiter((bool(fits(uri.as_py())) for uri in uris), bool, len(uris))
-        return covered
+    @property
+    def manifest_url(self) -> str | None:
+        return self.manifest.url if self.manifest else None
+
+
+def covers(place: Location, uris: pa.ChunkedArray) -> columns.Mask:
+    """Return which of these files a listing of the place would give, if they still existed."""
+    covered = is_within(uris, place.url)
+    if _is_glob(place) and not _exists(place):
+        fits = _glob_test(*_split_glob(place))
+        covered |= np.fromiter((bool(fits(uri.as_py())) for uri in uris), bool, len(uris))
+    return covered
+
+
+def top_of(place: Location) -> Location:
+    """Return the folder that a listing of the place starts from: itself, unless it is a glob."""
+    return _split_glob(place)[0] if _is_glob(place) and not _exists(place) else place
 
 
 def list_place(place: Location, spare: Sequence[Location]) -> pa.Table:
-    """The files of one source, without those in the `spare` folders, such as the job's output."""
+    """Return one source's files, less those in the `spare` folders, such as the job's output."""
     rows = (input_row(place.address_of(entry), entry) for entry in _expand(place))
     found = columns.from_rows(rows, INPUTS)
     for folder in spare:
@@ -79,6 +88,7 @@ def list_place(place: Location, spare: Sequence[Location]) -> pa.Table:
 
 
 def input_row(address: str, entry: Entry) -> dict[str, Any]:
+    """Return a listed file as a row of INPUTS."""
     uri = urls.public(address)
     return {
         "uri": uri,
@@ -91,13 +101,13 @@ def input_row(address: str, entry: Entry) -> dict[str, Any]:
 
 
 def describe(file: Location, on_error: Callable[[StorageError], None] = lambda _: None) -> Entry:
-    """A file's entry, or the reason why there is none."""
+    """Return a file's entry, or one with the reason why there is none."""
     try:
         return file.stat()
     except CredentialsError:
         raise
     except FileNotFoundError:
-        return Entry(file.address, problem="cannot read: no such file")
+        return Entry(file.address, problem=MISSING)
     except StorageError as error:
         on_error(error)
         return Entry(file.address, problem=str(error))
@@ -106,12 +116,13 @@ def describe(file: Location, on_error: Callable[[StorageError], None] = lambda _
 
 
 def addresses(inputs: pa.Table) -> list[str]:
+    """Return the address at which each input is opened, which may hold credentials."""
     pairs = zip(inputs["uri"].to_pylist(), inputs["_address"].to_pylist(), strict=True)
     return [uri if address is None else os.fsdecode(address) for uri, address in pairs]
 
 
 def distinct(inputs: pa.Table) -> pa.Table:
-    """Each file once, in order of URI. Different files whose URIs read the same are numbered."""
+    """Return each file once, in order of URI. Files whose URIs read the same are numbered."""
     if inputs["_address"].null_count == len(inputs):
         return _sorted_once_each(inputs, inputs["uri"])
     exact = pc.coalesce(inputs["_address"], inputs["uri"].cast(pa.binary()))
@@ -127,12 +138,13 @@ def distinct(inputs: pa.Table) -> pa.Table:
 
 
 def is_within(uris: pa.ChunkedArray, url: str) -> columns.Mask:
+    """Return which URIs are `url` itself or lie below it."""
     below = pc.starts_with(uris, url.removesuffix("/") + "/")
     return columns.mask(pc.or_(below, pc.equal(uris, url)))
 
 
 def _sorted_once_each(inputs: pa.Table, key: pa.ChunkedArray) -> pa.Table:
-    """The first row of each key, in order of URI, with a single copy of the table."""
+    """Return the first row of each key, in order of URI, with a single copy of the table."""
     order = np.asarray(pc.sort_indices(inputs["uri"]))
     return inputs.take(order[columns.is_first(key)[order]])
 
@@ -173,7 +185,7 @@ def _is_glob(place: Location) -> bool:
 
 
 def _split_glob(place: Location) -> tuple[Location, str]:
-    """The deepest folder that is to be taken literally, and the pattern below it."""
+    """Return the deepest folder that is to be taken literally, and the pattern below it."""
     names = place.address.split("/")
     depth = len(names) - 1
     while depth > 1:
@@ -185,7 +197,7 @@ def _split_glob(place: Location) -> tuple[Location, str]:
 
 
 def _glob_test(root: Location, pattern: str) -> Any:
-    """Tests a URI. A pattern that fits a folder takes everything in it."""
+    """Return a test of a URI. A pattern that fits a folder takes everything in it."""
     below = glob_translate(pattern).removesuffix(r"\Z").removesuffix(r"\z")
     return re.compile(re.escape(root.url.removesuffix("/") + "/") + below + r"(/|\Z)").match
 
@@ -196,9 +208,4 @@ def _glob(place: Location) -> Iterator[Entry]:
         fits = _glob_test(root, pattern)
         found = ((root.address_of(entry), entry) for entry in root.walk())
         return (entry._replace(path=url) for url, entry in found if fits(urls.public(url)))
-    names = glob.iglob(pattern, root_dir=root.path, recursive=True, include_hidden=True)
-    paths = (os.path.join(root.path, name).removesuffix("/") for name in names)
-    return chain.from_iterable(
-        entries.walk_disk(path) if os.path.isdir(path) else [entries.on_disk(path)]
-        for path in paths
-    )
+    return entries.glob_disk(root.path, pattern.split("/"))

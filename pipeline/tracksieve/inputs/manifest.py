@@ -161,7 +161,9 @@ def _any_match(column: pa.ChunkedArray, pattern: str) -> bool:
 
 def _rows_where(table: pa.Table, condition: pa.ChunkedArray) -> Iterator[dict[str, Any]]:
     """Yield the first row that meets the condition, if any does."""
-    yield from table.filter(condition).slice(0, 1).to_pylist()
+    # Only what a message quotes: without pandas, a time in nanoseconds has no Python value.
+    quoted = [name for name in table.column_names if name in (ROW, "uri", *LABELS)]
+    yield from table.select(quoted).filter(condition).slice(0, 1).to_pylist()
 
 
 def _conflicts(

@@ -19,7 +19,7 @@ from tracksieve.inputs.schemas import INPUTS
 from tracksieve.storage import columns, urls
 from tracksieve.storage.entries import Entry
 from tracksieve.storage.faults import StorageError, is_outage
-from tracksieve.storage.location import Location
+from tracksieve.storage.location import Location, Storage
 from tracksieve.storage.prefetch import prefetch
 
 # A bucket's folder is listed, rather than asked about file by file, from this many wanted files,
@@ -35,7 +35,11 @@ _FACTS = pa.schema(INPUTS.field(name) for name in ("size", "modified", "etag", "
 def list_inputs(
     sources: Sources, spare: Sequence[Location], *, ingest: bool, reserved: Sequence[str] = ()
 ) -> pa.Table:
-    """The columns of INPUTS, then the manifest's. `_row` is null unless the manifest has it."""
+    """Return the columns of INPUTS, then the manifest's. `_row` is null unless it has the file.
+
+    Files in the `spare` folders are left out. An `ingest` takes only the labels of a manifest, and
+    a scan takes all its columns, of which those with a `reserved` name are renamed.
+    """
     tables = [listing.list_place(place, [*spare]) for place in sources.places]
     if sources.manifest:
         own = sources.manifest.url
@@ -46,9 +50,11 @@ def list_inputs(
     return listing.distinct(pa.concat_tables(tables, promote_options="default"))
 
 
-def passed_through(inputs: pa.Table) -> list[str]:
-    """The names of the manifest's own columns."""
-    return [name for name in inputs.column_names if name not in INPUTS.names]
+def describe_all(storage: Storage, uris: Iterable[str]) -> pa.Table:
+    """Return these files as rows of INPUTS. One that cannot be found has a `problem`."""
+    addresses = (storage.at(uri).address for uri in uris)
+    rows = (listing.input_row(address, Entry(address)) for address in addresses)
+    return _describe(storage, columns.from_rows(rows, INPUTS))
 
 
 def _from_manifest(
@@ -62,8 +68,9 @@ def _from_manifest(
         raise UsageError(f"the manifest {file} does not exist; check the path") from None
     if not len(manifest):
         raise UsageError(f"the manifest {file} lists no files")
-    rows = (listing.input_row(address, Entry(address)) for address in _resolve(file, manifest))
-    inputs = columns.put(_describe(file, columns.from_rows(rows, INPUTS)), _row=manifest["_row"])
+    inputs = columns.put(
+        describe_all(file.storage, _resolve(file, manifest)), _row=manifest["_row"]
+    )
     for name in manifest.drop_columns(["uri", "_row"]).column_names:
         # The columns that the stages add start with an underscore.
         free = name
@@ -76,12 +83,12 @@ def _from_manifest(
 
 
 def _resolve(file: Location, manifest: pa.Table) -> Iterator[str]:
-    """Each row's full address. Relative paths start from the manifest's folder."""
+    """Yield each row's full path or URL. Relative paths start from the manifest's folder."""
     for batch in manifest.select(["uri"]).to_batches(columns.CHUNK_ROWS):
         for uri in batch["uri"].to_pylist():
             if not uri.startswith(("/", "~/")) and not urls.has_scheme(uri):
                 uri = _beside(file, uri)
-            yield file.storage.at(uri).address
+            yield uri
 
 
 def _beside(file: Location, path: str) -> str:
@@ -96,13 +103,13 @@ def _beside(file: Location, path: str) -> str:
     return f"{scheme}://{posixpath.normpath(posixpath.join(posixpath.dirname(rest), path))}"
 
 
-def _describe(manifest: Location, inputs: pa.Table) -> pa.Table:
-    """The inputs with their facts. The URIs, which are most of the table, are never copied."""
-    listed = _list_busy_folders(manifest, inputs)
+def _describe(storage: Storage, inputs: pa.Table) -> pa.Table:
+    """Return the inputs with size and date. The URIs, most of the table, are never copied."""
+    listed = _list_busy_folders(storage, inputs)
     places = pc.index_in(inputs["uri"], listed["uri"])
     unknown = ~columns.present(places) | columns.present(inputs["_address"])
     files = (
-        Location(manifest.storage, address).impatient
+        Location(storage, address).impatient
         for batch in columns.put(inputs, unknown=unknown).to_batches(columns.CHUNK_ROWS)
         for address in listing.addresses(batch.filter(batch["unknown"]))
     )
@@ -115,7 +122,7 @@ def _describe(manifest: Location, inputs: pa.Table) -> pa.Table:
 
 
 def _ask(file: Location) -> tuple[dict[str, Any], StorageError | None]:
-    """A file's row, and the error if its store is down. A dead web host is no outage."""
+    """Return a file's row, and the error if its store is down. A dead web host is no outage."""
     errors: list[StorageError] = []
     row = listing.input_row(file.address, listing.describe(file, errors.append))
     in_store = not file.is_local and not urls.is_web(file.address)
@@ -133,12 +140,12 @@ def _unless_down(
         yield row
 
 
-def _list_busy_folders(manifest: Location, inputs: pa.Table) -> pa.Table:
+def _list_busy_folders(storage: Storage, inputs: pa.Table) -> pa.Table:
     in_buckets = inputs["uri"].filter(pc.starts_with(inputs["uri"], "s3://"))
     folders = columns.tally(pc.replace_substring_regex(in_buckets, "/[^/]*$", ""))
 
     def list_folder(url: str) -> pa.Table:
-        folder = manifest.storage.at(url).impatient
+        folder = storage.at(url).impatient
         with suppress(StorageError, UsageError):  # each file will then give its own answer
             found = islice(folder.walk(), folders[url] * LISTED_PER_WANTED)
             rows = (listing.input_row(folder.address_of(entry), entry) for entry in found)
@@ -158,7 +165,7 @@ def _scrubbed(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _check_one_id_each(file: Location, inputs: pa.Table) -> None:
-    """Two spellings of one path show only once they are resolved."""
+    """Refuse two IDs for two spellings of one path, which show only once they are resolved."""
     places = pc.index_in(inputs["uri"], inputs["uri"])
     first = inputs.select(["track_id", "_row", "_address"]).take(places)
     twice = columns.same(first["_address"], inputs["_address"])

@@ -21,7 +21,9 @@ from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.report import parts
 from tracksieve.report.allow import AllowList
 from tracksieve.stages.scan import reports
+from tracksieve.stages.scan.records import Run
 from tracksieve.stages.scan.schemas import EVIDENCE, FILES, MATCHES
+from tracksieve.storage import documents
 from tracksieve.storage.location import Location
 
 # Each is defined by views/NAME.sql, and may use those before it.
@@ -50,11 +52,15 @@ _log = logging.getLogger(__name__)
 
 
 class Database:
-    """`runs` holds each report's run.json by its URL. `gaps` says what the reports have lost."""
+    """The views over some reports. `runs` has each run.json by URL, `gaps` what has been lost."""
 
     def __init__(self, locations: Sequence[Location], allowed: AllowList) -> None:
         self._reports = {location.url: location for location in locations}
-        self.runs = {url: reports.read_run(report) for url, report in self._reports.items()}
+        self.runs = {url: reports.read_json(report) for url, report in self._reports.items()}
+        self._runs = {
+            url: documents.parse(self.runs[url], Run, report / reports.RUN)
+            for url, report in self._reports.items()
+        }
         self.storage = locations[0].storage
         self._folder = Path(tempfile.mkdtemp(prefix="tracksieve-report-"))
         self._connection = duckdb.connect(
@@ -78,7 +84,7 @@ class Database:
             _log.warning(gap)
 
     def stream(self, query: str, variables: Mapping[str, object]) -> pa.RecordBatchReader:
-        """The answer, a batch at a time. The query reads a variable with getvariable('name')."""
+        """Return the answer a batch at a time. A query reads a variable with getvariable()."""
         if not self.close.alive:
             raise UsageError("the report has been closed; open it again")
         with self._explained():
@@ -110,8 +116,8 @@ class Database:
         run = self._connection.execute
         run("SET enable_progress_bar = false")
         run(read_resource("views/setup.sql"))
-        for url, document in self.runs.items():
-            self._describe(url, document)
+        for url, record in self._runs.items():
+            self._describe(url, record)
         run("UPDATE reports SET latest = rowid = (FROM reports SELECT arg_max(rowid, finished_at))")
         self._insert("licensed", sorted(allowed.prefixes))
         self._insert("dismissed", sorted(allowed.match_ids))
@@ -123,12 +129,12 @@ class Database:
         for view in VIEWS:
             run(read_resource(f"views/{view}.sql"))
 
-    def _describe(self, url: str, run: Mapping[str, Any]) -> None:
+    def _describe(self, url: str, run: Run) -> None:
         try:
-            row = [url, run.get("kind"), run.get("finished_at")]
-            row += [run["catalogue"].get(key) for key in ("url", "snapshot", "method")]
+            searched = run.catalogue
+            row = [url, run.kind, run.finished_at, searched.url, searched.snapshot, searched.method]
             self._connection.execute("INSERT INTO reports VALUES (?, ?, ?, ?, ?, ?, false)", row)
-        except (AttributeError, duckdb.ConversionException) as error:
+        except duckdb.ConversionException as error:
             raise TracksieveError(
                 f"{url}/{reports.RUN} is damaged (a value is of the wrong kind); copy it again"
             ) from error
@@ -143,14 +149,14 @@ class Database:
         sources = [f"SELECT NULL::VARCHAR AS report, * FROM internal.no_{table}"]
         for number, (url, report) in enumerate(locations.items()):
             folder = self._folder / str(number) / table
-            if parts.gather(report / table, folder):
+            if parts.gather(report, self._runs[url], table, folder):
                 pattern = _literal(f"{glob.escape(str(folder))}/*.parquet")
                 # The outer query renames a manifest's column that is also called "report".
                 sources.append(
                     f"FROM (SELECT {_literal(url)} AS report, * "
                     f"FROM read_parquet({pattern}, hive_partitioning = false))"
                 )
-            elif self.runs[url]["counts"].get(table):
+            elif getattr(self._runs[url].counts, table, 0):
                 raise TracksieveError(
                     f"{url}/{table} is missing or cannot be listed; copy the whole report here"
                 )
@@ -167,8 +173,8 @@ class Database:
         for table in ("files", "matches"):
             counts = self.rows(f"SELECT report, count(*) AS n FROM stored.{table} GROUP BY ALL")
             found = {row["report"]: row["n"] for row in counts}
-            for url, run in self.runs.items():
-                if found.get(url, 0) < (expected := run["counts"].get(table, 0)):
+            for url, run in self._runs.items():
+                if found.get(url, 0) < (expected := getattr(run.counts, table)):
                     yield (
                         f"{url} has {found.get(url, 0):,} of the {expected:,} rows that its scan "
                         f"wrote to {table}/, so answers are incomplete; copy the report again"
@@ -187,7 +193,8 @@ class Database:
                 way_out = "ask for less, or set TMPDIR to a disk with more room"
                 raise TracksieveError(f"cannot finish the query: {cause}; {way_out}") from error
             if str(self._folder) in cause or "TProtocolException" in cause:
-                for number, url in enumerate(self._reports):
+                for number, (url, report) in enumerate(self._reports.items()):
+                    parts.check_unchanged(report, self._runs[url])
                     cause = cause.replace(f"{self._folder}/{number}/", f"{url}/")
                 way_out = "copy it again, or scan again with another --out"
                 raise TracksieveError(f"the report is damaged: {cause}; {way_out}") from error

@@ -28,7 +28,7 @@ def rows_of(answer: pa.RecordBatchReader) -> Iterator[list[Any]]:
     """Yield the answer's rows, as lists of values that JSON can hold."""
     for batch in answer:
         try:
-            columns = [column.to_pylist() for column in batch.columns]
+            columns = [_in_microseconds(column).to_pylist() for column in batch.columns]
         except (OverflowError, ValueError) as error:  # such as a date in the year 10000
             raise UsageError(f"cannot show a value: {error}; cast it to VARCHAR") from error
         for row in zip(*columns, strict=True):
@@ -137,3 +137,10 @@ def _distinct(names: list[str]) -> list[str]:
             free = f"{name}_{number}"
         taken.append(free)
     return taken
+
+
+def _in_microseconds(column: pa.Array) -> pa.Array:
+    """Return times as exact as Python's own, since pyarrow needs pandas for finer ones."""
+    if pa.types.is_timestamp(column.type) and column.type.unit == "ns":
+        return column.cast(pa.timestamp("us", column.type.tz), safe=False)
+    return column

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Self
 
 import pyarrow as pa
@@ -12,6 +13,7 @@ from tracksieve.report import formats, html
 from tracksieve.report.allow import AllowList, read_allow_list
 from tracksieve.report.database import Database
 from tracksieve.report.page_data import PageSummary
+from tracksieve.report.parts import RewrittenError
 from tracksieve.report.saving import saving
 
 if TYPE_CHECKING:
@@ -46,7 +48,10 @@ def open_report(
     if not urls:
         raise UsageError("no report was given; name at least one")
     allowed = AllowList() if allow is None else read_allow_list(config.storage.at(allow))
-    return Report(Database([config.storage.at(each) for each in urls], allowed), config)
+    locations = [config.storage.at(each) for each in urls]
+    with suppress(RewrittenError):
+        return Report(Database(locations, allowed), config)
+    return Report(Database(locations, allowed), config)
 
 
 def _view(name: str, doc: str) -> property:

@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import time
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -45,6 +46,10 @@ NO_WORKER_SECONDS = 600
 MIN_MEMORY_BYTES = 512 << 20
 # For workers that were started with no limit.
 ASSUMED_MEMORY_BYTES = 2 << 30
+# Tasks are submitted a few at a time, since each carries its inputs. An autoscaler rents workers
+# only for tasks that it can see, so there are always more than the present workers can take.
+TASKS_PER_SLOT = 4
+LEAST_BACKLOG = 64
 
 _LOCAL_CONFIG = {
     # Tasks hold their own data, which Dask cannot spill, and a paused worker would never resume.
@@ -61,7 +66,7 @@ _LOCAL_CONFIG = {
 
 
 class Cluster:
-    """`slots` tasks run at once, each within `memory_bytes`."""
+    """A Dask cluster on which `slots` tasks run at once, each within `memory_bytes`."""
 
     def __init__(self, client: Client) -> None:
         self._client = client
@@ -90,8 +95,11 @@ class Cluster:
                 if complaint := task_envelope.complaint(reply):
                     raise TracksieveError(f"the worker {worker} {complaint}")
 
-    def run(self, calls: Iterable[Callable[[], T]]) -> Iterator[tuple[int, T]]:
-        """Each call's position and result as it finishes, with only a few submitted at a time."""
+    def run(self, calls: Iterable[Callable[[], T]], name: str = "task") -> Iterator[tuple[int, T]]:
+        """Run the calls, and yield each one's position and result as it finishes.
+
+        Dask shows them under `name`, and learns how long tasks of that name take.
+        """
         waiting = enumerate(map(task_envelope.pack, calls))
         flying: dict[Future[Any], tuple[int, bytes]] = {}
         finished: SimpleQueue[Future[Any]] = SimpleQueue()
@@ -100,7 +108,7 @@ class Cluster:
         def submit(position: int, packed: bytes) -> None:
             task = task_envelope.entry_point(sorted(self._paths))
             with self._talking():
-                future = self._client.submit(task, packed, pure=False)
+                future = self._client.submit(task, packed, key=f"{name}-{uuid.uuid4().hex}")
             future.add_done_callback(finished.put)
             flying[future] = position, packed
 
@@ -109,7 +117,8 @@ class Cluster:
                 if time.monotonic() - counted >= POLL_SECONDS:  # workers come and go
                     self.slots = sum(worker["nthreads"] for worker in self._await_workers())
                     counted = time.monotonic()
-                for call in islice(waiting, max(0, 2 * self.slots - len(flying))):
+                backlog = max(TASKS_PER_SLOT * self.slots, LEAST_BACKLOG)
+                for call in islice(waiting, max(0, backlog - len(flying))):
                     submit(*call)
                 if not flying:
                     return
@@ -177,7 +186,7 @@ class Cluster:
 
     @contextmanager
     def _talking(self) -> Iterator[Any]:
-        """For a block that speaks to the scheduler."""
+        """Give the scheduler to a block, and name its loss if the block cannot reach it."""
         if self._client.status != "running" or self._client.scheduler is None:
             raise _lost_scheduler()
         try:
@@ -188,6 +197,7 @@ class Cluster:
 
 @contextmanager
 def connect(address: str, tls: Mapping[str, str]) -> Iterator[Client]:
+    """Give a client of the running scheduler at `address`, through the `tls` files if any."""
     if tls and not address.startswith(("tls://", "wss://")):
         raise UsageError(
             f"the settings have [tls] files, but the scheduler {urls.scrub(address)} would be "
@@ -214,6 +224,7 @@ def connect(address: str, tls: Mapping[str, str]) -> Iterator[Client]:
 
 @contextmanager
 def start_local(workers: int | None, memory_limit: int | str | None) -> Iterator[Client]:
+    """Give a client of new worker processes on loopback, and end them after the block."""
     workers = workers or CPU_COUNT
     memory_bytes = MEMORY_LIMIT // workers if memory_limit is None else _bytes(memory_limit)
     with ExitStack() as stack:
@@ -229,7 +240,7 @@ def start_local(workers: int | None, memory_limit: int | str | None) -> Iterator
 
 
 async def _greet(address: str, security: Security) -> None:
-    """Dask's client would wait for ever on a port that accepts and then says nothing."""
+    """Check that a scheduler answers. Dask's client would wait for ever on a silent port."""
     opening = open_comm(address, CONNECT_SECONDS, **security.get_connection_args("client"))
     await (await asyncio.wait_for(opening, GREET_SECONDS)).close()
 

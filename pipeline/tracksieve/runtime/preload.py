@@ -38,6 +38,7 @@ def preload(modules: tuple[str, ...], wanted: bool = True) -> Iterator[None]:
 
 
 def start_method() -> str:
+    """Return how multiprocessing should start a local worker now."""
     return "forkserver" if _running else "spawn"
 
 
@@ -56,7 +57,7 @@ def _start_server(modules: tuple[str, ...]) -> None:
 
 
 def _end_server() -> None:
-    """It may still be importing, for a job that had nothing to do, and it holds our output open."""
+    """Kill the fork server, which may still be importing and holds our output open."""
     if server := getattr(getattr(forkserver, "_forkserver", None), "_forkserver_pid", None):
         with suppress(OSError):
             os.kill(server, signal.SIGKILL)

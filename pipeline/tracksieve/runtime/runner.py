@@ -7,162 +7,150 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Generic, Self, TypeVar
 
-from tracksieve.config import Config
-from tracksieve.errors import UsageError
+from tracksieve.runtime.options import ClusterOptions, OnProgress, Progress
 from tracksieve.storage import documents, traffic
-from tracksieve.storage.documents import Document
 from tracksieve.storage.location import Location
 from tracksieve.storage.prefetch import prefetch
 
 if TYPE_CHECKING:
-    from tracksieve.runtime.cluster import Client, Cluster
+    from tracksieve.runtime.cluster import Cluster
 
 log = logging.getLogger("tracksieve")
 
-
-@dataclass(frozen=True)
-class Progress:
-    """How far a stage has come. `done` and `total` are in the stage's own unit of work."""
-
-    stage: str
-    done: float
-    total: float
-    files: int = 0
-    total_files: int = 0
-    audio_seconds: float = 0.0
-
-
-OnProgress = Callable[[Progress], None]
+Receipt = TypeVar("Receipt")
 
 
 @dataclass(frozen=True)
-class Task:
+class Task(Generic[Receipt]):
     """A call that writes its output to storage and returns a receipt that names it."""
 
-    name: str  # fixed by the plan: a task whose receipt stands is skipped
-    call: Callable[[], Document]
-    work: float = 1.0
+    name: str  # a task whose receipt stands under this name is skipped
+    call: Callable[[], Receipt]
+    work: float = 1.0  # its share of the stage's progress
     files: int = 0
 
 
-@dataclass
+@dataclass(frozen=True)
+class Stage(Generic[Receipt]):
+    """Tasks of one kind. Their receipts are kept in `folder`, if there is one."""
+
+    name: str
+    receipt: type[Receipt]
+    folder: Location | None = None
+
+    def receipts(self) -> dict[str, Receipt]:
+        """Return the receipts that stand, by their tasks' names, in order."""
+        if (folder := self.folder) is None:
+            return {}
+        names = [name for name in folder.files() if name.endswith(".json")]
+        found = prefetch(lambda name: documents.read(folder / name, self.receipt), names)
+        return dict(zip((name.removesuffix(".json") for name in names), found, strict=True))
+
+
 class Runner:
-    """The cluster starts when it is first needed, so a job with nothing to do starts none."""
+    """One job's cluster, which starts on first use, so a job with nothing to do starts none."""
 
-    config: Config
-    client: "Client | None" = None
-    workers: int | None = None
-    memory_limit: int | str | None = None
-    scheduler: str | None = None
-    progress: OnProgress | None = None
-    timings: dict[str, float] = field(default_factory=dict)
-    costs: dict[str, Counter[str]] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        local = self.workers is not None or self.memory_limit is not None
-        if local + (self.client is not None) + (self.scheduler is not None) > 1:
-            raise UsageError(
-                "--workers and --memory-limit size a local cluster; give either these, "
-                "or a scheduler, or a client"
-            )
-        if self.workers is not None and self.workers < 1:
-            raise UsageError(f"{self.workers} workers cannot run a job; give at least 1")
+    def __init__(self, options: ClusterOptions, progress: OnProgress | None = None) -> None:
+        self.costs: dict[str, Counter[str]] = {}
+        self._options, self._progress = options, progress or (lambda _: None)
+        self._seconds: dict[str, float] = {}
         self._stack = ExitStack()
         self._started = time.monotonic()
 
-    def __enter__(self) -> "Runner":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
-
-    @property
-    def elapsed(self) -> float:
-        return round(time.monotonic() - self._started, 3)
-
-    def spent(self) -> dict[str, dict[str, int]]:
-        return {stage: dict(cost) for stage, cost in self.costs.items() if cost}
 
     @cached_property
     def cluster(self) -> "Cluster":
         with self.timed("start"):
             from tracksieve.runtime import cluster
 
-            client = self.client or self._stack.enter_context(
-                cluster.start_local(self.workers, self.memory_limit)
-                if self.scheduler is None
-                else cluster.connect(self.scheduler, self.config.tls)
+            options = self._options
+            client = options.client or self._stack.enter_context(
+                cluster.start_local(options.workers, options.memory_limit)
+                if options.scheduler is None
+                else cluster.connect(options.scheduler, options.tls)
             )
             return cluster.Cluster(client)
 
+    def timings(self) -> dict[str, float]:
+        """Return the wall seconds of each stage so far, and their `total`."""
+        seconds = self._seconds | {"total": time.monotonic() - self._started}
+        return {stage: round(spent, 3) for stage, spent in seconds.items()}
+
+    def spent(self) -> dict[str, dict[str, int]]:
+        """Return the requests, bytes and tasks of each stage so far."""
+        return {stage: dict(cost) for stage, cost in self.costs.items() if cost}
+
     @contextmanager
-    def timed(self, stage: str) -> Iterator[None]:
+    def timed(self, stage: str) -> Iterator[Counter[str]]:
+        """Charge the block's time and the driver's requests to a stage, and give its costs."""
         started, before = time.monotonic(), traffic.total()
+        costs = self.costs.setdefault(stage, Counter())
         try:
-            yield
+            yield costs
         finally:
-            seconds = self.timings.get(stage, 0) + time.monotonic() - started
-            self.timings[stage] = round(seconds, 3)
-            self.costs.setdefault(stage, Counter()).update(traffic.total() - before)
+            self._seconds[stage] = self._seconds.get(stage, 0) + time.monotonic() - started
+            costs.update(traffic.total() - before)
 
-    def stage(
+    def run(
         self,
-        stage: str,
-        folder: Location | None,
-        tasks: Sequence[Task],
-        watch: Callable[[Document], None] = lambda receipt: None,
-    ) -> list[Document]:
-        """Every task's receipt, kept in `folder`. `watch` sees each one, and may raise."""
-        with self.timed(stage):
-            standing = receipts(folder) if folder else {}
-        results = {task.name: standing[task.name] for task in tasks if task.name in standing}
-        for receipt in results.values():
-            watch(receipt)
-        if pending := [task for task in tasks if task.name not in results]:
-            if results:
-                log.info("%s: %d of %d tasks were already done", stage, len(results), len(tasks))
-            for task, receipt in self._run(stage, folder, pending):
-                results[task.name] = receipt
-                watch(receipt)
-        return [results[task.name] for task in tasks]
+        stage: Stage[Receipt],
+        tasks: Sequence[Task[Receipt]],
+        watch: Callable[[Receipt], float] = lambda _: 0,
+    ) -> list[Receipt]:
+        """Run the tasks that have no receipt yet, and return every task's, in order.
 
-    def _run(
-        self, stage: str, folder: Location | None, tasks: Sequence[Task]
-    ) -> Iterator[tuple[Task, Document]]:
-        cluster, report = self.cluster, self.progress or (lambda _: None)
-        total, total_files = sum(task.work for task in tasks), sum(task.files for task in tasks)
-        report(state := Progress(stage, 0, total, 0, total_files))
-        calls = (partial(_perform, t.call, folder and folder / f"{t.name}.json") for t in tasks)
-        with self.timed(stage):
-            costs = self.costs[stage]
-            for n, (position, (receipt, cost, peak_bytes)) in enumerate(cluster.run(calls), 1):
-                task = tasks[position]
-                costs.update(cost)
-                costs["peak_bytes"] = max(costs["peak_bytes"], peak_bytes)
+        `watch` sees each new receipt, and returns the seconds of audio to show as progress. It may
+        raise, which ends the stage.
+        """
+        if not tasks:
+            return []
+        with self.timed(stage.name):
+            done = stage.receipts()
+        if pending := [task for task in tasks if task.name not in done]:
+            if skipped := len(tasks) - len(pending):
+                log.info("%s: %d of %d tasks were already done", stage.name, skipped, len(tasks))
+            total, files = sum(task.work for task in pending), sum(task.files for task in pending)
+            finished = self._submit(self.cluster, stage, pending)
+            self._progress(state := Progress(stage.name, 0, total, 0, files))
+            for count, (task, receipt) in enumerate(finished, 1):
+                done[task.name] = receipt
                 state = replace(
                     state,
-                    done=total if n == len(tasks) else state.done + task.work,
+                    done=total if count == len(pending) else state.done + task.work,
                     files=state.files + task.files,
-                    audio_seconds=state.audio_seconds + receipt.get("decoded_seconds", 0),
+                    audio_seconds=state.audio_seconds + watch(receipt),
                 )
-                report(state)
-                yield task, receipt
+                self._progress(state)
+        return [done[task.name] for task in tasks]
 
-
-def receipts(folder: Location) -> dict[str, Document]:
-    names = [name for name in folder.files() if name.endswith(".json")]
-    found = prefetch(lambda name: documents.read(folder / name), names)
-    return {name.removesuffix(".json"): receipt for name, receipt in zip(names, found, strict=True)}
+    def _submit(
+        self, cluster: "Cluster", stage: Stage[Receipt], tasks: Sequence[Task[Receipt]]
+    ) -> Iterator[tuple[Task[Receipt], Receipt]]:
+        folder = stage.folder
+        calls = (partial(_perform, t.call, folder and folder / f"{t.name}.json") for t in tasks)
+        with self.timed(stage.name) as costs:
+            for position, (receipt, cost, peak_bytes) in cluster.run(calls, stage.name):
+                costs.update(cost)
+                costs["peak_bytes"] = max(costs["peak_bytes"], peak_bytes)
+                yield tasks[position], receipt
 
 
 def _perform(
-    call: Callable[[], Document], file: Location | None
-) -> tuple[Document, Counter[str], int]:
-    """Runs on a worker. Where a task runs twice, the first receipt stands for both."""
+    call: Callable[[], Receipt], file: Location | None
+) -> tuple[Receipt, Counter[str], int]:
+    """Run a task on a worker, and return its receipt, its costs and the worker's peak memory.
+
+    Where a task runs twice, the first receipt stands for both.
+    """
     started, before = time.monotonic(), traffic.total()
     receipt = documents.create(file, call()) if file else call()
     cost = traffic.total() - before

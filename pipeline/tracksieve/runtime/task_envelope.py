@@ -17,13 +17,17 @@ Reply = tuple[str | None, str | None, Any]
 
 
 def pack(call: Callable[[], Any]) -> bytes:
+    """Return a call as bytes, which only a worker that is fit will unpack."""
     packed = io.BytesIO()
     _Packer(packed).dump(call)
     return packed.getvalue()
 
 
 def entry_point(paths: Sequence[str]) -> Callable[[bytes | None], Reply]:
-    """Runs a packed call if the worker is fit. A closure travels whole, so any worker can try."""
+    """Return a function that runs a packed call if the worker has our version and these paths.
+
+    It is a closure, which travels whole, so that even a worker without Tracksieve can answer.
+    """
     version = __version__
 
     def tracksieve_task(packed: bytes | None) -> Reply:
@@ -42,7 +46,7 @@ def entry_point(paths: Sequence[str]) -> Callable[[bytes | None], Reply]:
 
 
 def complaint(reply: Reply) -> str | None:
-    """What is wrong with the worker that gave this reply."""
+    """Return what is wrong with the worker that gave this reply, or None."""
     found, unseen, _ = reply
     if found != __version__:
         has = f"Tracksieve {found}" if found else "no Tracksieve"
@@ -53,7 +57,7 @@ def complaint(reply: Reply) -> str | None:
 
 
 def perform(packed: bytes) -> Any:
-    """Errors leave without their causes, since one that cannot be pickled spoils the error."""
+    """Run a packed call. Our errors leave without their causes, which may not pickle."""
     try:
         return pickle.loads(packed)()
     except (TracksieveError, FileNotFoundError) as error:

@@ -2,9 +2,10 @@
 
 import os
 import stat
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
 from email.utils import parsedate_to_datetime
+from fnmatch import fnmatchcase
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ class Entry(NamedTuple):
 
 
 def from_info(path: str, info: Mapping[str, Any]) -> Entry:
-    """An entry from fsspec's `info`, whose keys differ between file systems."""
+    """Return an entry from fsspec's `info`, whose keys differ between file systems."""
     when = next((info[key] for key in _TIME_KEYS if info.get(key)), None)
     if isinstance(when, str):
         try:
@@ -41,6 +42,7 @@ def from_info(path: str, info: Mapping[str, Any]) -> Entry:
 
 
 def on_disk(path: str) -> Entry:
+    """Return a local file's entry, or one that says why it cannot be read."""
     try:
         found = os.stat(path)
     except (OSError, ValueError) as error:
@@ -50,8 +52,19 @@ def on_disk(path: str) -> Entry:
     return Entry(path, found.st_size, found.st_mtime_ns // 1000)
 
 
-def walk_disk(folder: str, above: frozenset[tuple[int, int]] = frozenset()) -> Iterator[Entry]:
-    """Every file below a folder. Links are followed, except those back to a folder above."""
+def walk_disk(folder: str) -> Iterator[Entry]:
+    """Yield every file below a folder. Links are followed, except those back to a folder above."""
+    return glob_disk(folder, ["**"])
+
+
+def glob_disk(
+    folder: str, pattern: Sequence[str], above: frozenset[tuple[int, int]] = frozenset()
+) -> Iterator[Entry]:
+    """Yield the files below a folder that fit a glob, which is given name by name.
+
+    A folder that fits gives everything in it. Unlike Python's own glob, this yields a problem for
+    each folder or dangling link that might have held a fitting file and could not be looked into.
+    """
     folders = []
     try:
         found = os.stat(folder)
@@ -59,21 +72,33 @@ def walk_disk(folder: str, above: frozenset[tuple[int, int]] = frozenset()) -> I
             return
         with os.scandir(folder) as children:
             for child in children:
+                if not (rests := _rests(child.name, pattern)):
+                    continue
                 if os.path.isdir(child.path) if child.is_symlink() else child.is_dir():
-                    folders.append(child.path)
-                else:
+                    folders += [(child.path, rest or ["**"]) for rest in rests]
+                elif not all(rests) or (child.is_symlink() and not os.path.exists(child.path)):
                     yield on_disk(child.path)
     except (FileNotFoundError, NotADirectoryError):
         return
     except OSError as error:
         yield Entry(folder, problem=f"cannot list the folder: {error.strerror}")
         return
-    for path in folders:
-        yield from walk_disk(path, above | {identity})
+    for path, rest in folders:
+        yield from glob_disk(path, rest, above | {identity})
+
+
+def _rests(name: str, pattern: Sequence[str]) -> list[Sequence[str]]:
+    """Return what may be left of a pattern once it has matched this name."""
+    if pattern[0] != "**":
+        return [pattern[1:]] if fnmatchcase(name, pattern[0]) else []
+    if len(pattern) == 1:
+        return [()]
+    rests = _rests(name, pattern[1:])
+    return [pattern, *rests] if all(rests) else [()]
 
 
 def walk_s3(fs: Any, path: str, request: Callable[[Callable[[], Any]], Any]) -> Iterator[Entry]:
-    """Every object below a prefix, a page at a time. `request` makes and retries one call."""
+    """Yield every object below a prefix, page by page. `request` makes and retries one call."""
     bucket, _, key = path.partition("/")
     arguments = {"Bucket": bucket, "Prefix": f"{key}/" if key else "", **fs.req_kw}
     while True:

@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
+from tracksieve.stages.ingest.new_segment import index_new, read_heard
 
 from tests.benchmarks.scaling import distractors
 from tracksieve.audio.limits import Limits
@@ -24,7 +25,6 @@ from tracksieve.runtime.runner import Runner, Task
 from tracksieve.stages.extract.batch import Extraction
 from tracksieve.stages.extract.parts import Destination, PartWriter, parts_of
 from tracksieve.stages.ingest import changes
-from tracksieve.stages.ingest.new_segment import index_new, read_heard
 
 # As many as a real batch holds of files at 200 kbit/s.
 TRACKS_PER_BATCH = 40

@@ -6,19 +6,18 @@ import zipfile
 import pytest
 
 import tracksieve
-from tests.library import contents, name, pairs, rows, write_clips, write_music, write_tracks
+from tests.library import (
+    contents,
+    pairs,
+    rows,
+    statuses,
+    write_clips,
+    write_music,
+    write_tracks,
+)
 from tracksieve import Catalogue, Config, Limits, UsageError
 from tracksieve.catalogue import index
-from tracksieve.stages.ingest import indexing
-
-
-def labels(cat, *names):
-    tracks = Catalogue(cat).tracks().to_pylist()
-    return {name(row["uri"]): tuple(row[column] for column in names) for row in tracks}
-
-
-def statuses(cat):
-    return {name(row["uri"]): row["status"] for row in Catalogue(cat).files().to_pylist()}
+from tracksieve.stages.ingest import segments
 
 
 def test_every_input_gets_a_ledger_row_and_only_music_becomes_a_track(ingest, cat, tmp_path):
@@ -93,44 +92,6 @@ def test_identical_files_are_one_track_until_the_last_is_pruned(ingest, scan, tm
     assert pairs(tmp_path / "one") == [("clip-1.flac", "twin.flac")]
 
 
-def test_changed_metadata_applies_without_decoding(ingest, cat, tmp_path):
-    manifest = write_tracks(tmp_path / "music", 1, 2) / "tracks.csv"
-    manifest.write_text("uri,track_id,title\ntrack-1.flac,007,One\ntrack-2.flac,008,Two\n")
-    ingest(manifest=manifest)
-    manifest.write_text("uri,track_id,title\ntrack-1.flac,007,Uno\ntrack-2.flac,009,Two\n")
-    done = ingest(manifest=manifest)
-    assert (done.decoded, done.relabelled, done.committed) == (0, 2, True)
-    assert labels(cat, "track_id", "title") == {
-        "track-1.flac": ("007", "Uno"),
-        "track-2.flac": ("009", "Two"),
-    }
-
-
-def test_labels_outlast_an_ingest_without_the_manifest(ingest, cat, tmp_path):
-    music, manifest = write_tracks(tmp_path / "music", 1), tmp_path / "tracks.csv"
-    manifest.write_text("uri,track_id,owner\nmusic/track-1.flac,007,Label\n")
-    ingest(manifest=manifest)
-    write_music(music / "track-1.flac", 2)
-    assert ingest(music).replaced == 1
-    assert labels(cat, "track_id", "owner") == {"track-1.flac": ("007", "Label")}
-
-
-def test_an_id_given_to_a_new_file_moves_there(ingest, cat, tmp_path):
-    manifest = write_tracks(tmp_path / "music", 1, 2) / "tracks.csv"
-    for seed in (1, 2):
-        manifest.write_text(f"uri,track_id\ntrack-{seed}.flac,A\n")
-        ingest(manifest=manifest)
-    assert labels(cat, "track_id") == {"track-2.flac": ("A",)}
-
-
-def test_one_recording_under_two_ids_matches_as_both(ingest, scan, tmp_path):
-    manifest = write_tracks(tmp_path / "music", 1) / "tracks.csv"
-    shutil.copy(manifest.parent / "track-1.flac", manifest.parent / "twin.flac")
-    manifest.write_text("uri,track_id\ntrack-1.flac,A\ntwin.flac,B\n")
-    assert ingest(manifest=manifest).tracks == 2
-    assert scan(write_clips(tmp_path / "crawl", 1), tmp_path / "out").matched_tracks == 2
-
-
 def test_a_missing_listed_file_fails_and_is_tried_again(ingest, tmp_path):
     manifest = write_tracks(tmp_path / "music", 1) / "tracks.csv"
     manifest.write_text("uri\ntrack-1.flac\ntrack-2.flac\n")
@@ -158,64 +119,11 @@ def test_a_file_past_a_limit_is_read_again_only_once_the_limit_changes(ingest, t
     assert ingest(music).tracks == 1
 
 
-def test_prune_removes_only_what_left_its_own_source(ingest, cat, tmp_path):
-    ours, theirs = write_tracks(tmp_path / "a", 1, 2), write_tracks(tmp_path / "ab", 3)
-    ingest([ours, theirs])
-    (ours / "track-1.flac").unlink()
-    (theirs / "track-3.flac").unlink()
-    assert ingest(ours).tracks == 3
-    assert ingest(ours, prune=True).removed == 1
-    assert labels(cat).keys() == statuses(cat).keys() == {"track-2.flac", "track-3.flac"}
-
-
-def test_prune_by_glob_spares_files_that_the_glob_never_fitted(ingest, cat, tmp_path):
-    music = write_tracks(tmp_path / "music", 1, 2)
-    write_music(music / "other.wav", 3)
-    ingest(music)
-    (music / "track-1.flac").unlink()
-    ingest(f"{music}/*.flac", prune=True)
-    assert labels(cat).keys() == {"track-2.flac", "other.wav"}
-
-
-def test_prune_by_manifest_spares_another_manifests_tracks(ingest, cat, tmp_path):
-    music = write_tracks(tmp_path / "music", 1, 2, 3)
-    (music / "a.csv").write_text("uri\ntrack-1.flac\ntrack-2.flac\n")
-    (music / "b.csv").write_text("uri\ntrack-3.flac\n")
-    ingest(f"{music}/*.flac")
-    ingest(manifest=music / "a.csv")
-    ingest(manifest=music / "b.csv")
-    (music / "a.csv").write_text("uri\ntrack-1.flac\n")
-    ingest(manifest=music / "a.csv", prune=True)
-    assert labels(cat).keys() == {"track-1.flac", "track-3.flac"}
-
-
-def test_prune_spares_a_linked_folder_that_is_not_mounted(ingest, tmp_path):
-    music = write_tracks(tmp_path / "music", 1, 2)
-    (music / "nas").symlink_to(write_tracks(tmp_path / "nas", 3))
-    ingest(music)
-    shutil.rmtree(tmp_path / "nas")
-    done = ingest(music, prune=True)
-    assert (done.tracks, done.failed) == (3, 1)
-
-
 def test_a_compressed_file_counts_as_unchanged_too(ingest, tmp_path):
     packed = tmp_path / "track.flac.gz"
     packed.write_bytes(gzip.compress(write_music(tmp_path / "track.flac", 1).read_bytes()))
     assert ingest(packed).tracks == 1
     assert ingest(packed).decoded == 0
-
-
-def test_prune_refuses_a_suspiciously_empty_listing_unless_forced(ingest, cat, tmp_path):
-    music = write_tracks(tmp_path / "music", 1, 2)
-    ingest(music)
-    for track in list(music.iterdir()):
-        track.unlink()
-    (music / "NOT_MOUNTED").write_text("x")
-    before = contents(cat)
-    with pytest.raises(UsageError, match="refusing to prune 2 of 2"):
-        ingest(music, prune=True)
-    assert contents(cat) == before
-    assert ingest(music, prune=True, force=True).tracks == 0
 
 
 def test_a_dry_run_counts_what_the_real_one_does_and_writes_nothing(ingest, cat, tmp_path):
@@ -248,15 +156,15 @@ def test_a_folder_with_other_files_is_not_made_a_catalogue(ingest, cat, tmp_path
 
 
 def test_another_method_than_the_catalogues_is_refused(ingest, filled, tmp_path):
-    with pytest.raises(UsageError, match="uses the method philips, not chromaprint"):
+    with pytest.raises(UsageError, match="uses the method fine, not chromaprint"):
         ingest(write_tracks(tmp_path / "music", 4), method="chromaprint")
 
 
 def test_a_shuffled_index_gives_the_matches_of_a_direct_one(
     ingest, scan, cat, three_tracks, client, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(indexing, "SPILL_SECONDS", 15)
-    monkeypatch.setattr(indexing, "MERGE_POSTINGS", 100)
+    monkeypatch.setattr(segments, "SPILL_SECONDS", 15)
+    monkeypatch.setattr(segments, "MERGE_POSTINGS", 100)
     monkeypatch.setattr(index, "FILE_POSTINGS", 50)
     done = ingest(three_tracks.parent / "music")
     assert done.costs["shuffle"]["tasks"] > 1

@@ -6,6 +6,7 @@ import zipfile
 import duckdb
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import soundfile
@@ -15,22 +16,9 @@ from tests.library import contents, name, pairs, rows, write_clips, write_music,
 from tests.servers import s3_client
 from tracksieve import Catalogue, TracksieveError, UsageError
 from tracksieve.demo.synth import RATE, compose
-from tracksieve.stages import plan
-from tracksieve.stages.scan import grid
-from tracksieve.stages.scan.job import ReportJob
 from tracksieve.stages.scan.schemas import MATCHES
 
 pytestmark = pytest.mark.usefixtures("filled")
-
-
-@pytest.fixture
-def crawl(tmp_path):
-    return write_clips(tmp_path / "crawl", 1, 2, 9)
-
-
-@pytest.fixture
-def out(tmp_path):
-    return tmp_path / "out"
 
 
 def test_a_report_says_what_plays_where_and_stands_alone(scan, crawl, out):
@@ -75,14 +63,6 @@ def test_duckdb_reads_the_index_by_its_hash_prefix(cat):
     assert duckdb.sql(query).fetchall() == [(4, True)]
 
 
-def test_the_result_is_the_same_in_any_number_of_slices(scan, crawl, tmp_path, monkeypatch):
-    scan(crawl, tmp_path / "whole")
-    cut_slices = grid.cut_slices
-    monkeypatch.setattr(grid, "cut_slices", lambda snapshot, _: cut_slices(snapshot, 100))
-    assert scan(crawl, tmp_path / "sliced").costs["seeds"]["slices"] > 3
-    assert rows(tmp_path / "sliced") == rows(tmp_path / "whole") != []
-
-
 def test_identical_files_share_a_match_id_and_one_row_of_evidence(scan, crawl, out):
     for n in range(3):
         shutil.copy(crawl / "clip-1.flac", crawl / f"copy-{n}.flac")
@@ -114,6 +94,13 @@ def test_archive_members_match_under_their_own_names(scan, crawl, tmp_path, out)
     assert [row["member"] for row in rows(out, "files")] == ["disc 1/a.flac", None]
 
 
+def test_a_manifests_columns_keep_their_types(scan, crawl, out):
+    seen = pa.array([1_700_000_000_123_456_789], pa.timestamp("ns"))
+    pq.write_table(pa.table({"uri": ["clip-1.flac"], "seen": seen}), crawl / "list.parquet")
+    scan([], out, manifest=crawl / "list.parquet")
+    assert pq.read_table(out / "files")["seen"].combine_chunks() == seen
+
+
 def test_a_manifests_columns_pass_through_without_credentials(scan, crawl, out):
     page = "https://me:hunter2@example.org/p?id=1&token=hunter2"
     (crawl / "list.csv").write_text(f"uri,page_url\nclip-1.flac,{page}\ngone.mp3,x\n")
@@ -122,92 +109,6 @@ def test_a_manifests_columns_pass_through_without_credentials(scan, crawl, out):
         ("ok", "https://example.org/p?id=1&token=***"),
         ("failed", "x"),
     ]
-
-
-def test_a_complete_report_never_changes(scan, ingest, crawl, out, tmp_path):
-    scan(crawl, out)
-    before = contents(out)
-    ingest(write_tracks(tmp_path / "more", 9))
-    assert scan(crawl, out).already_complete
-    with pytest.raises(UsageError, match="effort is normal, not fast"):
-        scan(crawl, out, effort="fast")
-    with pytest.raises(UsageError, match="other settings"):
-        scan(crawl / "clip-1.flac", out)
-    write_clips(crawl, 3)
-    with pytest.raises(UsageError, match=r"new or have changed since .*clip-3"):
-        scan(crawl, out)
-    assert contents(out) == before
-
-
-@pytest.mark.parametrize("drop", [False, True])
-def test_the_same_command_retries_only_the_failed_files(scan, crawl, out, tmp_path, drop):
-    (crawl / "late.flac").symlink_to(tmp_path / "late.flac")
-    assert scan(crawl, out, drop_fingerprints=drop).failed == 1
-    heard_at = [row["scanned_at"] for row in rows(out, "files")[:3]]
-    assert scan(crawl, out, drop_fingerprints=drop).failed == 1
-    write_music(tmp_path / "late.flac", 3)
-    done = scan(crawl, out, drop_fingerprints=drop)
-    assert (done.statuses, done.matches, done.matched_tracks) == ({"ok": 4}, 3, 3)
-    assert [row["scanned_at"] for row in rows(out, "files")[:3]] == heard_at
-    assert len(rows(out)) == len(rows(out, "evidence")) == len(rows(out, "tracks")) == 3
-    assert bool(contents(out / "fingerprints")) != drop
-
-
-def test_most_reads_failing_ends_the_job_unless_told_to_keep_going(scan, crawl, out):
-    (crawl / "list.csv").write_text("uri\nclip-1.flac\n" + "".join(f"{n}.mp3\n" for n in range(30)))
-    with pytest.raises(TracksieveError, match=r"gave up, as \d+ of \d+ files could not be read"):
-        scan([], out, manifest=crawl / "list.csv")
-    assert not (out / "run.json").exists()
-    done = scan([], out, manifest=crawl / "list.csv", keep_going=True)
-    assert (done.failed, done.matches) == (30, 1)
-
-
-def test_storage_that_fails_late_ends_the_job_too(scan, crawl, out, monkeypatch):
-    for n in range(400):
-        (crawl / f"{n}.txt").write_text("x" * (1000 - n))
-    cut = plan.cut
-
-    def cut_then_lose_the_last_third(inputs, workers):
-        for n in range(260, 400):
-            (crawl / f"{n}.txt").unlink()
-        return cut(inputs, workers * 8)
-
-    monkeypatch.setattr(plan, "cut", cut_then_lose_the_last_third)
-    with pytest.raises(TracksieveError, match="gave up"):
-        scan(crawl, out)
-    assert scan(crawl, out, keep_going=True).failed == 140
-    assert scan(crawl, out).failed == 140  # known failures are no reason to stop
-
-
-def test_a_scan_that_died_while_tidying_up_is_tidied_by_the_next(scan, crawl, out, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(ReportJob, "_tidy", lambda *_: None)
-        scan(crawl, out, drop_fingerprints=True)
-    assert contents(out / "fingerprints")
-    assert scan(crawl, out).already_complete
-    assert not contents(out / "fingerprints") | contents(out / "work" / "seeds")
-
-
-def test_reuse_decodes_only_new_and_changed_files(scan, ingest, crawl, out, tmp_path):
-    scan(write_clips(crawl, 3), out)
-    before = contents(out)
-    ingest(write_tracks(tmp_path / "more", 9))
-    (crawl / "clip-1.flac").unlink()
-    write_music(crawl / "clip-2.flac", 1, seconds=7)
-    write_clips(crawl, 8)
-    assert scan(crawl, tmp_path / "new", reuse=out).decoded == 2
-    scan(crawl, tmp_path / "fresh")
-    assert rows(tmp_path / "new") == rows(tmp_path / "fresh")
-    assert ("clip-9.flac", "track-9.flac") in pairs(tmp_path / "new")
-    assert contents(out) == before
-    shutil.rmtree(out)
-    assert scan(crawl, tmp_path / "newer", reuse=tmp_path / "new", effort="thorough").decoded == 0
-
-
-def test_reuse_of_a_report_without_fingerprints_decodes_everything(scan, crawl, out, tmp_path):
-    scan(crawl, out, drop_fingerprints=True)
-    done = scan(crawl, tmp_path / "new", reuse=out)
-    assert (done.decoded, done.matches) == (3, 2)
 
 
 def test_an_earlier_snapshot_reproduces_its_report(scan, cat, crawl, out, tmp_path):

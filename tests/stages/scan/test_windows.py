@@ -5,7 +5,7 @@ from distributed import Client
 import tracksieve
 from tests.library import rows
 from tracksieve.demo.synth import RATE, compose
-from tracksieve.stages.scan import windows
+from tracksieve.stages.scan.join import windows
 
 
 def test_plays_across_the_edges_of_windows_are_reported_as_in_one_window(

@@ -1,72 +1,85 @@
-"""The extract stage of both jobs: which batches to run, and when to give up."""
+"""The driver of the extract stage, in both jobs: cuts the inputs into batches and runs them."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+import logging
+import time
+from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tracksieve.audio.status import Status
-from tracksieve.runtime.runner import Runner, Task, receipts
+from tracksieve.runtime.runner import Runner, Task
 from tracksieve.stages import plan
-from tracksieve.stages.extract.batch import GIVE_UP_READS, Earlier, Extraction, extract, giving_up
-from tracksieve.stages.extract.parts import parts_of
-from tracksieve.storage.documents import Document
-from tracksieve.storage.location import Location
+from tracksieve.stages.extract.batch import extract
+from tracksieve.stages.extract.give_up import GiveUpRule
+from tracksieve.stages.extract.options import Extraction
+from tracksieve.stages.extract.parts import Batch
+from tracksieve.stages.extract.resume import Remainder
+from tracksieve.storage import columns
+
+log = logging.getLogger("tracksieve")
+
+# A batch takes a minute or less, which is all that a dying worker loses.
+MAX_BATCH_BYTES = 256 << 20
+# Several seconds: the least that is worth setting aside for a worker that may yet join.
+LATE_BATCH_BYTES = 32 << 20
+# Below this, a task's own requests and scheduling start to show.
+MIN_BATCH_BYTES = 4 << 20
+# Opening a file costs about as much as decoding this many bytes of it.
+FILE_BYTES = 64 << 10
+# Batches shrink to this share of each worker's remaining work, so that all finish together.
+SHARES_PER_WORKER = 3
+# Copying a file's fingerprint from an earlier batch, against decoding it.
+COPY_COST = 0.1
 
 
-def extract_all(
-    runner: Runner,
-    job: Extraction,
-    inputs: pa.Table,
-    *,
-    reuse: tuple[Location, Mapping[int, Document]] | None = None,
-    unchanged: int = 0,
-) -> list[Document]:
-    """A receipt for each batch. A batch that had failed files gets another attempt at those.
+def extract_all(runner: Runner, job: Extraction, left: Remainder, inputs: int) -> dict[str, Batch]:
+    """Extract what is left, and return every batch of the job by name, the kept ones too.
 
-    `reuse` is an earlier report and its receipts. `unchanged` inputs were fine on other nights.
+    `inputs` is the size of the whole listing, against which failed reads are weighed.
     """
-    folder = job.to.root / job.to.work / "extract"
-    standing = latest_attempts(folder)
-    tasks = []
-    for batch, rows, work in plan.batches(inputs):
-        attempt, receipt = standing.get(batch, (0, None))
-        earlier, retry = None, bool(receipt and receipt["statuses"].get(Status.FAILED))
-        if receipt and retry:
-            attempt, earlier = attempt + 1, Earlier(job.to.root, list(parts_of([receipt])))
-        elif reuse:
-            old = pc.unique(rows["_earlier"]).drop_null().to_pylist()
-            earlier = Earlier(reuse[0], list(parts_of(reuse[1][n] for n in old if n in reuse[1])))
-        call = partial(extract, job, batch, rows, earlier, retry)
-        tasks.append(Task(f"{batch:07d}-{attempt}", call, work, len(rows)))
-    seen = Counter(inputs=unchanged)
+    if left.kept:
+        kept = sum(batch.inputs for batch in left.kept.values())
+        log.info("extract: %s files were already done", f"{kept:,}")
+    if not len(left.inputs):
+        return dict(left.kept)
+    runner.cluster.require(plan.sample_paths(left.inputs))
+    run, tasks = time.time_ns() // 1000, []
+    for number, (rows, work) in enumerate(cut(left.inputs, runner.cluster.slots)):
+        name = f"{run}-{number:06d}"
+        earlier = {n: left.earlier[n] for n in pc.unique(rows["_earlier"]).drop_null().to_pylist()}
+        tasks.append(Task(name, partial(extract, job, name, rows, earlier), work, len(rows)))
+    rule = GiveUpRule(job.keep_going, settled=inputs - left.inputs["_earlier"].null_count)
 
-    def watch(receipt: Document) -> None:
-        """Give up when most reads have failed, or all of the latest ones."""
-        seen.update(inputs=receipt["inputs"], unread=receipt["unread"])
-        if receipt["vanished"] < receipt["decoded"]:
-            seen["streak"] = 0
-        else:
-            seen["streak"] += receipt["vanished"]
-        if job.should_give_up(seen["streak"]):
-            raise giving_up(seen["streak"], seen["streak"], receipt["unread_cause"])
-        mostly = seen["unread"] >= GIVE_UP_READS and 2 * seen["unread"] > seen["inputs"]
-        if mostly and receipt["unread"] and not job.keep_going:
-            raise giving_up(seen["unread"], seen["inputs"], receipt["unread_cause"])
+    def watch(batch: Batch) -> float:
+        for warning in batch.warnings:
+            log.warning("%s", warning)
+        rule.see(batch.reads)
+        return batch.decoded_seconds
 
-    return runner.stage("extract", folder, tasks, watch)
+    done = runner.run(job.to.stage, tasks, watch)
+    return {**left.kept, **{task.name: batch for task, batch in zip(tasks, done, strict=True)}}
 
 
-def latest_attempts(folder: Location) -> dict[int, tuple[int, Document]]:
-    """Each batch's last attempt and its receipt."""
-    found = {
-        tuple(map(int, name.split("-"))): receipt for name, receipt in receipts(folder).items()
-    }
-    return {key[0]: (key[1], found[key]) for key in sorted(found)}
+def cut(inputs: pa.Table, workers: int) -> Iterator[tuple[pa.Table, float]]:
+    """Yield each batch's inputs and its amount of work, the largest files first.
 
-
-def count_statuses(done: Sequence[Document]) -> dict[str, int]:
-    total = sum((Counter(receipt["statuses"]) for receipt in done), Counter[str]())
-    return {status.value: total[status] for status in Status if total[status]}
+    Inputs that are copied from one earlier batch stay together, so that it is read once.
+    """
+    earlier = np.asarray(pc.fill_null(inputs["_earlier"], -1))
+    work = np.asarray(pc.fill_null(inputs["size"], MIN_BATCH_BYTES)) + FILE_BYTES
+    work = work * np.where(columns.present(inputs["_earlier"]), COPY_COST, 1.0)
+    order = np.lexsort((-work, earlier))
+    inputs, earlier, ends = inputs.take(order), earlier[order], np.cumsum(work[order])
+    least = min(MIN_BATCH_BYTES, ends[-1] / (2 * SHARES_PER_WORKER * workers))
+    start, done = 0, 0.0
+    while start < len(inputs):
+        left = ends[-1] - done
+        most = np.clip(left / plan.LATE_WORKERS, LATE_BATCH_BYTES, MAX_BATCH_BYTES)
+        target = np.clip(left / (SHARES_PER_WORKER * workers), least, most)
+        end = max(start + 1, int(ends.searchsorted(done + target, "right")))
+        if earlier[end - 1] >= 0:
+            end = int(earlier.searchsorted(earlier[end - 1], "right"))
+        yield inputs.slice(start, end - start), float(ends[end - 1] - done)
+        start, done = end, ends[end - 1]

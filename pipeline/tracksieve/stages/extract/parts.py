@@ -1,111 +1,153 @@
 """A batch's output: ledger rows and their fingerprints, in parts of bounded size."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import msgspec
 import pyarrow as pa
 
+from tracksieve.audio.status import Status
 from tracksieve.catalogue import frames
 from tracksieve.catalogue.frames import Frames
+from tracksieve.catalogue.records import FramesFile
 from tracksieve.catalogue.schemas import LEDGER
-from tracksieve.catalogue.snapshot import FramesFile
+from tracksieve.runtime.runner import Stage
+from tracksieve.stages.extract.give_up import Reads
 from tracksieve.storage import columns, parquet
-from tracksieve.storage.documents import Document
 from tracksieve.storage.location import Location
-from tracksieve.storage.parquet import RowGroups, StoredFile
+from tracksieve.storage.parquet import GAP_BYTES, RowGroups, StoredFile
 from tracksieve.storage.prefetch import together
+
+Row = dict[str, Any]
 
 # Several hours of audio: few requests, and little memory for whoever reads a part whole.
 PART_BYTES = 24 << 20
 PART_ROWS = 50_000
 
 # `_recording` is the row group in the part's fingerprint file, or null with nothing to match.
-HEARD = LEDGER.append(pa.field("_recording", pa.int64()))
+PART_LEDGER = LEDGER.append(pa.field("_recording", pa.int64()))
 
 
-@dataclass(frozen=True)
-class Part:
+class Part(msgspec.Struct, frozen=True):
+    """Some ledger rows, and the fingerprints of those that have audio."""
+
     name: str
-    heard: StoredFile
+    ledger: StoredFile = msgspec.field(name="heard")  # the key that format 1 gave it
     frames: FramesFile | None
-
-    @property
-    def key(self) -> str:
-        """Changes when a retry rewrites the part."""
-        return f"{self.name}-{self.heard.sha256[:16]}"
+    copied_from: tuple[str, ...] = ()  # the earlier parts that it repeats; none if it was decoded
 
     @property
     def seconds(self) -> float:
         return self.frames.seconds if self.frames else 0.0
 
-    def read_heard(self, root: Location, names: list[str] | None = None) -> pa.Table:
-        return parquet.read(root / self.heard.path, names)
+    def files(self) -> list[StoredFile]:
+        return [self.ledger, self.frames] if self.frames else [self.ledger]
 
-    def read_frames(self, root: Location) -> list[Frames]:
-        return frames.read(RowGroups(root, self.frames, whole=True)) if self.frames else []
+    def read_ledger(self, root: Location, names: Sequence[str] | None = None) -> pa.Table:
+        """Return the part's rows, with these columns or all."""
+        return parquet.read(root / self.ledger.path, names)
+
+    def read_frames(self, root: Location, numbers: Sequence[int] | None = None) -> list[Frames]:
+        """Return the fingerprints with these numbers, or all of them."""
+        if self.frames is None:
+            return []
+        whole = numbers is None or self.frames.size <= len(numbers) * GAP_BYTES
+        return frames.read(RowGroups(root, self.frames, whole), numbers)
 
 
-def parts_of(receipts: Iterable[Document]) -> Iterator[Part]:
-    for receipt in receipts:
-        for part in receipt["parts"]:
-            stored = part["frames"] and FramesFile(**part["frames"])
-            yield Part(part["name"], StoredFile(**part["heard"]), stored)
+@dataclass(frozen=True)
+class Batch:
+    """The receipt of an extract task."""
+
+    parts: tuple[Part, ...]
+    statuses: dict[str, int]
+    inputs: int
+    decoded: int  # the inputs that were not copied from an earlier batch
+    decoded_seconds: float
+    limits: str | None = None  # a digest of those that its verdicts were reached under
+    reads: Reads = field(default_factory=Reads)
+    warnings: tuple[str, ...] = ()
+
+
+def parts_of(batches: Iterable[Batch]) -> Iterator[Part]:
+    return (part for batch in batches for part in batch.parts)
+
+
+def count_statuses(batches: Iterable[Batch]) -> Counter[str]:
+    """Return how many of the batches' rows have each status, in the order of `Status`."""
+    total = sum((Counter(batch.statuses) for batch in batches), Counter[str]())
+    return +Counter({status.value: total[status] for status in Status})
 
 
 @dataclass(frozen=True)
 class Destination:
+    """Where a job keeps its batches: two folders below a catalogue's or a report's `root`."""
+
     root: Location
     work: str
     fingerprints: str
 
+    @property
+    def ledgers(self) -> str:
+        return f"{self.work}/ledger"
+
+    @property
+    def stage(self) -> Stage[Batch]:
+        return Stage("extract", Batch, self.root / self.work / "extract")
+
 
 class PartWriter:
-    """Takes a batch's rows one at a time, and gives its receipt."""
+    """Takes a batch's rows one at a time, and writes a part whenever enough have come."""
 
-    def __init__(self, to: Destination, batch: int, carried: pa.Table | None = None) -> None:
-        """The columns of `carried` are added to the rows that have its `uri`."""
-        self._to, self._batch, self._carried = to, batch, carried
-        self._parts: list[Part] = []
-        self._rows: list[dict[str, Any]] = []
+    def __init__(self, to: Destination, batch: str) -> None:
+        self.parts: list[Part] = []
+        self.statuses: Counter[str] = Counter()
+        self._to, self._batch = to, batch
+        self._rows: list[Row] = []
         self._recordings: list[Frames] = []
+        self._copied_from: set[str] = set()
         self._held_bytes, self._seconds = 0, 0.0
-        self._statuses: Counter[str] = Counter()
 
-    def add(self, row: dict[str, Any], recording: Frames | None) -> None:
+    def add(self, row: Row, recording: Frames | None, copied_from: Part | None = None) -> None:
+        """Add a ledger row, with its fingerprint if it has one."""
         number = None
         if recording is not None and len(recording):
             number = len(self._recordings)
             self._recordings.append(recording)
             self._held_bytes += recording.nbytes
             self._seconds += row["duration"]
+        if copied_from:
+            self._copied_from.add(copied_from.name)
         self._rows.append(row | {"_recording": number})
-        self._statuses[str(row["status"])] += 1
+        self.statuses[str(row["status"])] += 1
         if self._held_bytes >= PART_BYTES or len(self._rows) >= PART_ROWS:
-            self._flush()
+            self.flush()
 
-    def close(self) -> Document:
-        if self._rows:
-            self._flush()
-        return {"parts": list(map(asdict, self._parts)), "statuses": dict(self._statuses)}
+    def flush(self) -> None:
+        """Write the rows that have come since the last part as another, if there are any."""
+        if not self._rows:
+            return
+        writes: list[Callable[[], Any]] = [self._write_ledger, self._write_frames]
+        ledger, stored = together(*writes)
+        name = f"{self._batch}-{len(self.parts):03d}"
+        self.parts.append(Part(name, ledger, stored, tuple(sorted(self._copied_from))))
+        self._rows, self._recordings, self._copied_from = [], [], set()
+        self._held_bytes, self._seconds = 0, 0.0
 
-    def _flush(self) -> None:
-        writes: list[Callable[[], Any]] = [self._write_heard, self._write_frames]
-        self._parts.append(Part(f"{self._batch:05d}-{len(self._parts):03d}", *together(*writes)))
-        self._rows, self._recordings, self._held_bytes, self._seconds = [], [], 0, 0.0
+    def close(self) -> Batch:
+        """Write the last part, and return a receipt that counts each row as an input, undecoded."""
+        self.flush()
+        return Batch(tuple(self.parts), dict(self.statuses), self.statuses.total(), 0, 0.0)
 
-    def _write_heard(self) -> StoredFile:
-        names = [name for name in self._rows[0] if name not in HEARD.names]
-        heard = columns.put(
-            columns.from_rows(self._rows, HEARD),
+    def _write_ledger(self) -> StoredFile:
+        names = [name for name in self._rows[0] if name not in PART_LEDGER.names]
+        ledger = columns.put(
+            columns.from_rows(self._rows, PART_LEDGER),
             **{name: [row[name] for row in self._rows] for name in names},
         )
-        if self._carried is not None:
-            carried = columns.lookup(heard["uri"], self._carried).drop_columns("uri")
-            for name in carried.column_names:
-                heard = heard.append_column(name, carried[name])
-        return parquet.store(self._to.root, f"{self._to.work}/heard", parquet.encode(heard))
+        return parquet.store(self._to.root, self._to.ledgers, parquet.encode(ledger))
 
     def _write_frames(self) -> FramesFile | None:
         if not self._recordings:

@@ -1,26 +1,24 @@
-"""Compaction: copies the live recordings of several segments into one, and indexes it."""
+"""The driver of a compaction: copies the live recordings of several segments into one."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tracksieve.catalogue import commits, frames
-from tracksieve.catalogue.recordings import read_frames
-from tracksieve.catalogue.snapshot import FramesFile, Segment, Snapshot
+from tracksieve.catalogue import commits, snapshots
+from tracksieve.catalogue.commits import State
+from tracksieve.catalogue.records import Segment
 from tracksieve.errors import TracksieveError
-from tracksieve.runtime.runner import Runner, Task
+from tracksieve.runtime.runner import Runner
 from tracksieve.stages import plan
-from tracksieve.stages.ingest.indexing import Share, build_segment
-from tracksieve.storage import columns, documents, parquet
-from tracksieve.storage.documents import Document
+from tracksieve.stages.ingest.new_audio import working_in
+from tracksieve.stages.ingest.segments import Stored, build_segment
+from tracksieve.storage import columns, documents
 from tracksieve.storage.location import Location
 
-# About 10 MB a file.
-FILE_SECONDS = 36_000
 # A segment this large is left alone until this share of it is dead, so that a compaction's cost
 # follows what has been added and not what the catalogue holds.
 SETTLED_SECONDS = 30_000_000
@@ -31,6 +29,8 @@ DUE_SEGMENTS = 8
 
 @dataclass(frozen=True)
 class CompactSummary:
+    """What a compaction did. `committed` is false if there was nothing to do."""
+
     catalogue: str
     snapshot: int
     committed: bool
@@ -40,9 +40,10 @@ class CompactSummary:
 
 
 def compact(runner: Runner, root: Location, only_if_due: bool) -> CompactSummary:
-    before = commits.open_snapshot(root)
-    method = commits.method_of(root, before)
-    live = _live(commits.read_state(root, before).tracks)
+    """Merge the small and the worn segments; with `only_if_due`, only once that pays."""
+    before = snapshots.open_snapshot(root)
+    method = snapshots.method_of(root, before)
+    live = _live(snapshots.read_tracks(root, before))
     counts = columns.tally(live["segment"])
     dead = {s.id: s.recordings - counts[s.id] for s in before.segments}
     worn = [s for s in before.segments if dead[s.id] >= DEAD_SHARE * s.recordings]
@@ -52,62 +53,39 @@ def compact(runner: Runner, root: Location, only_if_due: bool) -> CompactSummary
         count = len(before.segments)
         return CompactSummary(root.url, before.number, False, count, count, 0)
     live = live.filter(columns.among(live["segment"], [segment.id for segment in chosen]))
-    name = documents.digest(before.tracks_file.sha256, before.created_at)
-    with commits.explaining_races(root):
-        try:
-            segment = _rewrite(runner, root, before, name, live)
-            change = partial(_move, root, live, chosen, segment)
-            after, committed = commits.commit(root, "compact", method, change)
-        except FileNotFoundError:  # receipts that name missing files are of no use to a retry
-            commits.clear_work(root, f"work/{name}")
-            raise
-    commits.clear_work(root, f"work/{name}")
+    name = documents.digest("compact", before.id)
+    runner.cluster.require(plan.local_paths(root / "snapshots"))
+    with working_in(root, work := f"work/{name}"):
+        segment = build_segment(runner, root, work, method.name, name, _locate(live, chosen))
+        change = partial(_move, root, live, chosen, segment)
+        after, committed = commits.commit(root, "compact", method, change)
     sizes = len(before.segments), len(after.segments)
     return CompactSummary(root.url, after.number, committed, *sizes, dropped)
 
 
-def repack(
-    root: Location, folder: str, wanted: Sequence[tuple[FramesFile, list[int]]], seconds: float
-) -> Document:
-    recordings = list(read_frames(root, wanted))
-    stored = parquet.store(root, folder, frames.encode(recordings))
-    return asdict(FramesFile(**asdict(stored), recordings=len(recordings), seconds=seconds))
-
-
 def _live(tracks: pa.Table) -> pa.Table:
-    """A row for each recording in use, in stored order."""
+    """Return a row for each recording in use, in stored order."""
     live = tracks.select(["segment", "recording", "duration", "sha256"])
     live = live.filter(columns.is_first(live["sha256"]))
     return live.sort_by([("segment", "ascending"), ("recording", "ascending")])
 
 
-def _rewrite(
-    runner: Runner, root: Location, snapshot: Snapshot, name: str, live: pa.Table
-) -> Segment:
-    runner.cluster.require([], plan.local_paths(root / "snapshots"))
-    seconds, tasks = live["duration"].to_numpy(), []
-    files = {s.id: s.fingerprints for s in snapshot.segments}
-    starts = {id: np.cumsum([0, *(file.recordings for file in files[id])]) for id in files}
-    for n, rows in enumerate(plan.group(range(len(live)), seconds.item, FILE_SECONDS)):
-        wanted: dict[tuple[str, int], list[int]] = {}
-        for row in live.slice(rows[0], len(rows)).to_pylist():
-            edges = starts[row["segment"]]
-            file = int(edges.searchsorted(row["recording"], "right")) - 1
-            wanted.setdefault((row["segment"], file), []).append(
-                int(row["recording"] - edges[file])
-            )
-        pieces = [(files[id][file], numbers) for (id, file), numbers in wanted.items()]
-        call = partial(repack, root, f"fingerprints/{name}", pieces, float(seconds[rows].sum()))
-        tasks.append(Task(f"{n:07d}", call))
-    packed = [FramesFile(**r) for r in runner.stage("repack", root / f"work/{name}/repack", tasks)]
-    firsts = np.cumsum([0, *(file.recordings for file in packed)]).tolist()
-    shares = [Share(file, firsts[n], range(file.recordings)) for n, file in enumerate(packed)]
-    return build_segment(runner, root, f"work/{name}", snapshot.method, name, shares)
+def _locate(live: pa.Table, segments: Sequence[Segment]) -> list[Stored]:
+    """Return where each of these recordings lies, in their order."""
+    stored = []
+    for segment in sorted(segments, key=lambda segment: segment.id):
+        rows = live.filter(pc.equal(live["segment"], segment.id))
+        starts = np.cumsum([0, *(file.recordings for file in segment.fingerprints)])
+        files = starts.searchsorted(rows["recording"], "right") - 1
+        numbers = np.asarray(rows["recording"]) - starts[files]
+        found = zip(files.tolist(), numbers.tolist(), rows["duration"].to_pylist(), strict=True)
+        stored += [Stored(segment.fingerprints[file], *rest) for file, *rest in found]
+    return stored
 
 
 def _move(
-    root: Location, live: pa.Table, old: Sequence[Segment], new: Segment, state: commits.State
-) -> commits.State:
+    root: Location, live: pa.Table, old: Sequence[Segment], new: Segment, state: State
+) -> State:
     """Point the old segments' tracks at the new one. Tracks added meanwhile stay as they are."""
     tracks = state.tracks
     moving = columns.among(tracks["segment"], [segment.id for segment in old])
@@ -119,4 +97,4 @@ def _move(
         segment=pc.if_else(moving, new.id, tracks["segment"]),
         recording=pc.if_else(moving, number, tracks["recording"]),
     )
-    return commits.State(tracks, [*state.segments, new])
+    return replace(state, tracks=tracks, segments=[*state.segments, new])

@@ -1,226 +1,173 @@
-"""The course of an ingest: compare, plan, extract, index, commit."""
+"""The driver of an ingest: compare, extract, index, commit."""
 
 import logging
-import uuid
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tracksieve.catalogue import commits, ledger
-from tracksieve.catalogue.schemas import CATALOGUE_FORMAT, CATALOGUE_LEDGER
-from tracksieve.catalogue.snapshot import Segment, Snapshot
-from tracksieve.errors import TracksieveError
+from tracksieve.audio.limits import Limits
+from tracksieve.catalogue import commits, ledger, snapshots
+from tracksieve.catalogue.commits import State
+from tracksieve.catalogue.ledger import places
+from tracksieve.catalogue.records import Snapshot
+from tracksieve.catalogue.removals import REMOVED
+from tracksieve.catalogue.schemas import CATALOGUE_LEDGER
 from tracksieve.fingerprint.method import Method
 from tracksieve.inputs.listing import Sources
-from tracksieve.inputs.schemas import INPUTS
+from tracksieve.inputs.table import list_inputs
 from tracksieve.runtime.runner import Runner
-from tracksieve.stages import plan
-from tracksieve.stages.extract.batch import Extraction
-from tracksieve.stages.extract.job import count_statuses, extract_all
-from tracksieve.stages.extract.parts import Destination, parts_of
-from tracksieve.stages.ingest import changes
-from tracksieve.stages.ingest.new_segment import UNINDEXED, index_new, read_heard
-from tracksieve.storage import columns, documents
-from tracksieve.storage.documents import Document
+from tracksieve.stages.extract import freshness
+from tracksieve.stages.extract.options import Extraction
+from tracksieve.stages.extract.parts import count_statuses
+from tracksieve.stages.ingest import changes, prune
+from tracksieve.stages.ingest.changes import Outcome, Request
+from tracksieve.stages.ingest.new_audio import NewAudio, working_in, workplace
+from tracksieve.stages.ingest.summary import IngestSummary, warn_about
+from tracksieve.storage import columns
 from tracksieve.storage.location import Location
 
 log = logging.getLogger("tracksieve")
 
-_NOTHING = pa.chunked_array([], pa.string())
-
 
 @dataclass(frozen=True)
-class IngestSummary:
-    """What an ingest did or, in a dry run, would do. docs/api.md explains the fields."""
+class IngestOptions:
+    """The arguments of `tracksieve.ingest`, resolved."""
 
-    catalogue: str
-    snapshot: int | None
-    tracks: int
-    seconds: float
-    committed: bool
-    dry_run: bool
-    inputs: int
-    unchanged: int
-    decoded: int
-    decoded_seconds: float
-    statuses: dict[str, int]
-    failed: int
-    added: int
-    replaced: int
-    relabelled: int
-    removed: int
-    timings: dict[str, float]
-    costs: dict[str, dict[str, int]]
-
-
-@dataclass
-class IngestJob:
-    """One run over one listing."""
-
-    runner: Runner
-    root: Location
     sources: Sources
-    inputs: pa.Table
+    root: Location
     method: Method
-    keep_going: bool
-    receipts: list[Document] = field(default_factory=list)
-    difference: Counter[str] = field(default_factory=Counter)
-    committed: bool = False
-    failed_before: int = 0
+    limits: Limits
+    prune: bool = False
+    force: bool = False
+    move_ids: bool = False
+    keep_going: bool = False
 
-    @property
-    def limits(self) -> str:
-        return documents.digest(asdict(self.runner.config.limits))
 
-    @property
-    def plan_file(self) -> Location:
-        key = documents.digest(self.sources.settings(), self.method.name, self.method.version)
-        return self.root / f"work/{key}.json"
+class IngestJob:
+    """Today's listing, set against the catalogue as it stands."""
 
-    def preview(self, prune: bool, force: bool) -> IngestSummary:
-        latest, tracks, todo, gone = self._compare(prune, force)
-        after = changes.apply(tracks, read_heard(self.root, []), self.inputs, gone)
-        self.difference.update(asdict(changes.difference(tracks, after)))
-        known = int(columns.among(todo["uri"], tracks["uri"]).sum())
-        self.difference.update(added=len(todo) - known, replaced=known)
-        return self._summary(latest, len(todo), dry_run=True)
+    def __init__(self, runner: Runner, options: IngestOptions) -> None:
+        self._runner, self._options = runner, options
+        root, sources = options.root, options.sources
+        with runner.timed("list"):
+            inputs = list_inputs(sources, [root], ingest=True)
+            self._latest = snapshots.find_latest(root)
+            self._state, self._stored = commits.read_state(root, self._latest), ledger.read(root)
+            gone = pa.chunked_array([], pa.string())
+            if options.prune:
+                tracks = self._state.tracks
+                gone = prune.departed(sources, inputs, self._stored, tracks, options.force)
+            self._request = Request(inputs, sources.manifest_url, gone, options.move_ids)
+            self._standing = self._standing_verdicts()
+            todo = inputs.filter(~columns.among(inputs["uri"], self._standing["uri"]))
+            failed = self._stored["uri"].filter(freshness.has_failed(self._stored))
+            self._todo = columns.put(todo, _failed=columns.among(todo["uri"], failed))
 
-    def run(self, prune: bool, force: bool) -> IngestSummary:
-        _, _, todo, gone = self._compare(prune, force)
-        if self.plan_file.exists():
-            self.runner.cluster.require([])
-            log.info("Finishing an interrupted ingest first")
-            stored = documents.read(self.plan_file)
-            documents.check_format(stored.get("format"), CATALOGUE_FORMAT, f"{self.plan_file}")
-            with self._dropping_if_lost(stored):
-                done = plan.load_inputs(self.root, stored["inputs"], lambda: self.inputs)
-            self._carry_out(stored, done, _NOTHING)
-            _, _, todo, gone = self._compare(prune, force)
-            # What failed just now is for the next run to try again.
-            same = changes.same_file(todo, columns.put(done, member=pa.nulls(len(done))))
-            todo = todo.filter(~same)
-        if len(todo):
-            latest = self._carry_out(*self._plan(todo), gone)
-        else:
-            latest = self._commit(read_heard(self.root, []), None, gone)
-        return self._summary(latest, sum(receipt["inputs"] for receipt in self.receipts))
+    def preview(self) -> IngestSummary:
+        """Return what `run` would do if every file that it reads were usable. Writes nothing."""
+        outcome = changes.apply(self._state, self._standing, self._request)
+        change = changes.difference(self._state.tracks, outcome.tracks)
+        known = int(columns.among(self._todo["uri"], self._state.tracks["uri"]).sum())
+        change = replace(change, added=len(self._todo) - known, replaced=known)
+        return replace(self._summary(self._latest, outcome, change), dry_run=True)
 
-    def _compare(
-        self, prune: bool, force: bool
-    ) -> tuple[Snapshot | None, pa.Table, pa.Table, pa.ChunkedArray]:
-        """The latest snapshot and its tracks, the inputs to read, and the URIs to prune."""
-        with self.runner.timed("list"):
-            latest = commits.find_latest(self.root)
-            tracks, heard = commits.read_state(self.root, latest).tracks, ledger.read(self.root)
-            todo = self.inputs.select(INPUTS.names).filter(
-                changes.needs_reading(self.inputs, heard, tracks, self.limits)
-            )
-            failed = heard["uri"].filter(columns.among(heard["status"], ["failed"]))
-            self.failed_before = int(columns.among(todo["uri"], failed).sum())
-            gone = _NOTHING
-            if prune:
-                gone = changes.departed(self.sources, self.inputs, heard, tracks, force)
-        return latest, tracks, todo, gone
+    def run(self) -> IngestSummary:
+        """Read the new and changed files, and commit the result."""
+        runner, options, inputs = self._runner, self._options, len(self._request.inputs)
+        root, sources, method = options.root, options.sources, options.method
+        to = workplace(root, sources.urls, sources.manifest_url, method.name, method.version)
+        job = Extraction(to, method.name, False, options.limits, options.keep_going)
+        if len(self._todo):
+            runner.cluster.require()
+            log.info("%s inputs, %s of them to read", f"{inputs:,}", f"{len(self._todo):,}")
+        with working_in(root, to.work):
+            audio = NewAudio.extract(runner, job, self._todo, inputs)
+            verdicts = pa.concat_tables([self._standing, audio.ledger()])
+            if audio.batches:
+                audio.index(changes.apply(self._state, verdicts, self._request).tracks, self._state)
+            attempts = []
 
-    def _plan(self, todo: pa.Table) -> tuple[Document, pa.Table]:
-        self.runner.cluster.require(plan.sample_paths(todo))
-        log.info("%s inputs, %s of them to read", f"{len(self.inputs):,}", f"{len(todo):,}")
-        name = uuid.uuid4().hex[:16]
-        todo = plan.cut(todo, self.runner.cluster.slots)
-        ours = {"format": CATALOGUE_FORMAT, "id": name, "started_at": documents.now()}
-        ours["inputs"] = plan.store_inputs(self.root, f"work/{name}", todo)
-        stored = documents.create(self.plan_file, ours)
-        if stored["id"] == name:
-            return stored, todo
-        commits.clear_work(self.root, f"work/{name}")
-        raise TracksieveError(f"the same ingest is already running on {self.root}; retry later")
+            def change(state: State) -> State:
+                outcome = changes.apply(state, verdicts, self._request)
+                attempts.append((outcome, changes.difference(state.tracks, outcome.tracks)))
+                return audio.attach(outcome.tracks, state)
 
-    def _carry_out(self, stored: Document, todo: pa.Table, gone: pa.ChunkedArray) -> Snapshot:
-        work = f"work/{stored['id']}"
-        self.runner.cluster.require(plan.sample_paths(todo), plan.local_paths(self.root / "work"))
-        to = Destination(self.root, work, f"fingerprints/{stored['id']}")
-        limits = self.runner.config.limits
-        job = Extraction(to, self.method.name, False, limits, self.keep_going, self.failed_before)
-        with self._dropping_if_lost(stored):
-            unchanged = max(0, len(self.inputs) - len(todo))
-            receipts = extract_all(self.runner, job, todo, unchanged=unchanged)
-            parts = list(parts_of(receipts))
-            heard = read_heard(self.root, parts)
-            tracks = commits.read_state(self.root, commits.find_latest(self.root)).tracks
-            after = changes.apply(tracks, heard, self.inputs, gone)
-            heard, segment = index_new(self.runner, job, parts, heard, after)
-            latest = self._commit(heard, segment, gone)
-        self.receipts += receipts
-        self._forget(stored)
-        commits.clear_work(self.root, work)
-        return latest
+            with runner.timed("commit"):
+                latest, committed = commits.commit(root, "ingest", method, change)
+                ledger.append(root, self._ledger_rows(verdicts, attempts[-1][0]))
+        statuses = _statuses(audio, attempts[-1][0])
+        return replace(
+            self._summary(latest, *attempts[-1]),
+            committed=committed,
+            decoded_seconds=round(sum(batch.decoded_seconds for batch in audio.batches), 3),
+            statuses=dict(statuses),
+            failed=statuses["failed"],
+        )
 
-    @contextmanager
-    def _dropping_if_lost(self, stored: Document) -> Iterator[None]:
-        """If a plan's files are gone, the next run must start afresh."""
-        try:
-            yield
-        except FileNotFoundError:
-            self._forget(stored)
-            raise
+    def _standing_verdicts(self) -> pa.Table:
+        """Return the ledger's rows for those of today's inputs that need no reading."""
+        rows, inputs, held = self._stored, self._request.inputs, self._state.tracks
+        outdated = freshness.outdated(rows, inputs, self._options.limits, same_job=False)
+        rows = rows.filter(~columns.among(rows["uri"], rows["uri"].filter(outdated)))
+        # A verdict is not enough for a file whose audio is wanted, and not in the catalogue.
+        wanted = changes.apply(self._state, rows, self._request).accepted
+        contents = [columns.joined(table, "uri", "member", "sha256") for table in (wanted, held)]
+        was_barred = rows.filter(columns.among(rows["status"], [REMOVED]))
+        lacking = ~columns.among(*contents) | columns.among(places(wanted), places(was_barred))
+        return rows.filter(~columns.among(rows["uri"], wanted["uri"].filter(lacking)))
 
-    def _forget(self, stored: Document) -> None:
-        if self.plan_file.exists() and documents.read(self.plan_file) == stored:
-            self.plan_file.delete()
+    def _ledger_rows(self, verdicts: pa.Table, outcome: Outcome) -> pa.Table:
+        """Return the rows of every input about which the ledger has something to learn."""
+        request, refused = self._request, outcome.refused
+        refusal = refused.take(pc.index_in(places(verdicts), places(refused)))
+        manifest = columns.lookup(verdicts["uri"], self._stored.select(["uri", "manifest"]))
+        listed = request.inputs["uri"].filter(columns.present(request.inputs["_row"]))
+        today = pa.scalar(request.manifest, pa.string())
+        rows = columns.put(
+            verdicts,
+            status=pc.coalesce(refusal["status"], verdicts["status"]),
+            detail=pc.coalesce(refusal["detail"], verdicts["detail"]),
+            manifest=pc.if_else(
+                columns.among(verdicts["uri"], listed), today, manifest["manifest"]
+            ),
+        )
+        news = columns.among(rows["uri"], self._todo["uri"])
+        for name in ("status", "manifest"):
+            news |= ~columns.same(rows[name], verdicts[name])
+        rows = rows.filter(columns.among(rows["uri"], rows["uri"].filter(news)))
+        gone = columns.conform(pa.table({"uri": request.gone}), CATALOGUE_LEDGER)
+        return pa.concat_tables([rows, gone])
 
-    def _commit(self, heard: pa.Table, segment: Segment | None, gone: pa.ChunkedArray) -> Snapshot:
-        found = []
-
-        def change(state: commits.State) -> commits.State:
-            tracks = changes.apply(state.tracks, heard, self.inputs, gone)
-            if columns.among(
-                tracks["segment"], [UNINDEXED]
-            ).any():  # its content was removed meanwhile
-                raise TracksieveError(f"another job changed {self.root}; retry the same command")
-            found.append(changes.difference(state.tracks, tracks))
-            return commits.State(tracks, [*state.segments, *filter(None, [segment])])
-
-        with self.runner.timed("commit"):
-            latest, committed = commits.commit(self.root, "ingest", self.method, change)
-            ledger.append(self.root, self._ledger_rows(heard, gone))
-        self.committed |= committed
-        self.difference.update(asdict(found[-1]))
-        return latest
-
-    def _ledger_rows(self, heard: pa.Table, gone: pa.ChunkedArray) -> pa.Table:
-        rows = columns.put(heard, limits=pa.repeat(self.limits, len(heard)))
-        rows = columns.conform(rows, CATALOGUE_LEDGER)
-        if manifest := self.sources.manifest:
-            # Pruning by manifest must know which files are that manifest's.
-            listed = self.inputs["uri"].filter(columns.present(self.inputs["_row"]))
-            old = ledger.read(self.root)
-            claimed = columns.among(old["uri"], listed) & ~columns.among(old["uri"], rows["uri"])
-            claimed &= ~columns.among(old["manifest"], [manifest.url])
-            rows = pa.concat_tables([rows, old.filter(claimed)])
-            named = pc.if_else(columns.among(rows["uri"], listed), manifest.url, rows["manifest"])
-            rows = columns.conform(columns.put(rows, manifest=named), CATALOGUE_LEDGER)
-        return pa.concat_tables([rows, columns.conform(pa.table({"uri": gone}), CATALOGUE_LEDGER)])
-
-    def _summary(self, latest: Snapshot | None, read: int, dry_run: bool = False) -> IngestSummary:
-        statuses = count_statuses(self.receipts)
+    def _summary(
+        self, latest: Snapshot | None, outcome: Outcome, change: changes.Difference
+    ) -> IngestSummary:
+        warn_about(outcome)
+        inputs = len(self._request.inputs)
         return IngestSummary(
-            catalogue=self.root.url,
+            catalogue=self._options.root.url,
             snapshot=latest.number if latest else None,
             tracks=latest.tracks if latest else 0,
             seconds=latest.seconds if latest else 0.0,
-            committed=self.committed,
-            dry_run=dry_run,
-            inputs=len(self.inputs),
-            unchanged=max(0, len(self.inputs) - read),
-            decoded=read,
-            decoded_seconds=round(sum(receipt["decoded_seconds"] for receipt in self.receipts), 3),
-            statuses=statuses,
-            failed=statuses.get("failed", 0),
-            **{name: self.difference[name] for name in asdict(changes.Difference())},
-            timings=self.runner.timings | {"total": self.runner.elapsed},
-            costs=self.runner.spent(),
+            committed=False,
+            dry_run=False,
+            inputs=inputs,
+            unchanged=inputs - len(self._todo),
+            decoded=len(self._todo),
+            decoded_seconds=0.0,
+            statuses={},
+            failed=0,
+            **asdict(change),
+            timings=self._runner.timings(),
+            costs=self._runner.spent(),
+            barred=int(columns.among(outcome.refused["status"], [REMOVED]).sum()),
+            stale=len(outcome.stale),
         )
+
+
+def _statuses(audio: NewAudio, outcome: Outcome) -> Counter[str]:
+    """Count the files read by status. One whose ID belongs to another is failed, read or not."""
+    conflicts, read = outcome.refused.filter(freshness.has_failed(outcome.refused)), audio.ledger()
+    overruled = columns.tally(read["status"].filter(columns.among(places(read), places(conflicts))))
+    return count_statuses(audio.batches) - Counter(overruled) + Counter(failed=len(conflicts))

@@ -6,21 +6,23 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from tracksieve.audio.limits import Limits
 from tracksieve.audio.listen import listen, warm
 from tracksieve.audio.status import Status
-from tracksieve.catalogue import commits, slices
+from tracksieve.catalogue import frames, slices, snapshots
 from tracksieve.catalogue.recordings import Recordings
-from tracksieve.catalogue.snapshot import Snapshot
-from tracksieve.config import Config
+from tracksieve.catalogue.records import Snapshot
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.fingerprint.method import Method, Query
 from tracksieve.inputs.schemas import METADATA
 from tracksieve.matching.search.settings import Search, plan_search
 from tracksieve.runtime.runner import log
-from tracksieve.stages.scan import grid
-from tracksieve.stages.scan.matches import Row, match_rows, matched_seconds
+from tracksieve.stages.extract.parts import Row
+from tracksieve.stages.scan.join import grid
+from tracksieve.stages.scan.join.verify import verify_query
+from tracksieve.stages.scan.matches import match_rows, matched_seconds
+from tracksieve.stages.scan.records import Settings
 from tracksieve.stages.scan.schemas import MATCHES
-from tracksieve.stages.scan.verify import verify
 from tracksieve.storage import columns
 from tracksieve.storage.location import Location
 
@@ -35,42 +37,44 @@ IDENTIFIED = pa.schema(
 
 
 def identify(
-    file: Location, root: Location, number: int | None, settings: dict[str, Any], config: Config
+    file: Location, root: Location, number: int | None, settings: Settings, limits: Limits
 ) -> pa.Table:
+    """Return the plays in one file, as rows of `matches` with their tracks' metadata."""
     warm()
-    snapshot = commits.open_snapshot(root, number)
-    method = commits.method_of(root, snapshot)
+    snapshot = snapshots.open_snapshot(root, number)
+    method = snapshots.method_of(root, snapshot)
     recordings = Recordings(root, snapshot)
     rows: list[Row] = []
-    for heard, query in _hear(file, method, config):
-        for effort in ("exact", settings["effort"])[snapshot.postings <= SLICE_POSTINGS :]:
-            search = plan_search(method, effort, snapshot.postings, settings["min_score"])
+    for file_row, query in _hear(file, method, limits):
+        for effort in ("exact", settings.effort)[snapshot.postings <= SLICE_POSTINGS :]:
+            search = plan_search(method, effort, snapshot.postings, settings.min_score)
             seeds = _seeds(root, snapshot, recordings, query, search, effort == "exact")
-            (plays,), _ = verify([query], [seeds], recordings, search)
-            found = match_rows(heard, plays, recordings.tracks(plays), method.name)
-            if matched_seconds(found) >= EXPLAINED * heard["duration"]:
+            stored = recordings.frames(np.unique(seeds["recording"]).tolist())
+            plays: dict[int, list[Row]] = {}
+            for recording, words in stored:
+                plays |= verify_query(query, seeds, {recording: frames.to_reference(words)}, search)
+            found = match_rows(file_row, plays, recordings.tracks(plays), method.name)
+            if matched_seconds(found) >= EXPLAINED * file_row["duration"]:
                 break
         rows += [row["track"] | row | {"ref_member": row["track"]["member"]} for row in found]
     return columns.from_rows(rows, IDENTIFIED)
 
 
-def _hear(file: Location, method: Method, config: Config) -> Sequence[tuple[Row, Query]]:
+def _hear(file: Location, method: Method, limits: Limits) -> Sequence[tuple[Row, Query]]:
     try:
         with file.impatient.open(file.impatient.stat().size) as opened:
             import tracksieve.matching.verify  # noqa: F401  # loads while the decoder starts
 
-            heard = list(
-                listen(opened, method.rate, method.query, config.limits, method.min_seconds)
-            )
+            items = list(listen(opened, method.rate, method.query, limits, method.min_seconds))
     except FileNotFoundError:
         raise UsageError(f"{file} does not exist, or is not a file; check the path") from None
-    usable = [(vars(item) | {"uri": file.url}, query) for item, query in heard if query is not None]
+    usable = [(vars(item) | {"uri": file.url}, query) for item, query in items if query is not None]
     if not usable:
-        cause = next((item for item, _ in heard if item.status != Status.OK), heard[-1][0])
+        cause = next((item for item, _ in items if item.status != Status.OK), items[-1][0])
         raise TracksieveError(
             f"{file} has no audio to identify ({cause.status}: {cause.detail}); give another file"
         )
-    for item, _ in heard:
+    for item, _ in items:
         if item.status != Status.OK:
             log.warning("%s is %s: %s", item.member or file, item.status, item.detail)
     return usable
@@ -93,7 +97,7 @@ def _seeds(
             find_seeds(
                 build_index(*slices.load(root, sources, *piece, wanted), search), query, search
             )
-            for piece in grid.cut_slices(snapshot, SLICE_POSTINGS)
+            for piece in grid.cut_index([source.file for source in sources], SLICE_POSTINGS)
         ]
     )
     return choose(seeds, query, search)

@@ -1,242 +1,137 @@
-"""Taking a report from an empty folder to run.json, for both kinds of report."""
+"""The driver of a scan: list, extract, join, report."""
 
 import logging
-import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
-from tracksieve import __version__
-from tracksieve.catalogue import commits
-from tracksieve.catalogue.recordings import Pin, Recordings
-from tracksieve.catalogue.schemas import TRACKS
-from tracksieve.catalogue.snapshot import Snapshot
-from tracksieve.errors import TracksieveError, UsageError
-from tracksieve.matching.search.settings import plan_search
+import pyarrow as pa
+
+from tracksieve.audio.limits import Limits
+from tracksieve.catalogue import snapshots
+from tracksieve.catalogue.records import Snapshot
+from tracksieve.inputs.listing import Sources
+from tracksieve.inputs.schemas import INPUTS
+from tracksieve.inputs.table import list_inputs
 from tracksieve.runtime.runner import Runner
 from tracksieve.stages import plan
-from tracksieve.stages.extract.job import count_statuses, latest_attempts
-from tracksieve.stages.extract.parts import Destination, Part, parts_of
-from tracksieve.stages.scan import reports
-from tracksieve.stages.scan.grid import Join
-from tracksieve.stages.scan.join import join_all
-from tracksieve.stages.scan.reports import FINGERPRINTS, PLAN, RUN, WORK
-from tracksieve.stages.scan.schemas import REPORT_FORMAT
-from tracksieve.storage import columns, documents, parquet
-from tracksieve.storage.documents import Document
+from tracksieve.stages.extract import resume
+from tracksieve.stages.extract.job import extract_all
+from tracksieve.stages.extract.options import Extraction
+from tracksieve.stages.scan import reports, rerun, reuse
+from tracksieve.stages.scan.forecast import forecast
+from tracksieve.stages.scan.records import Counts, Plan, Run
+from tracksieve.stages.scan.reuse import Savings
+from tracksieve.stages.scan.schemas import FILES
+from tracksieve.stages.scan.summary import Forecast, ScanSummary, summarise
+from tracksieve.stages.scan.writer import ReportOptions, ReportWriter
 from tracksieve.storage.location import Location
-from tracksieve.storage.prefetch import prefetch
 
 log = logging.getLogger("tracksieve")
 
-# What a job leaves if it dies before its plan stands.
-_BEFORE_THE_PLAN = re.compile(r"work/([0-9a-f]{24}\.parquet|\.[0-9a-f]{32}\.tmp|plan\.json)")
-
 
 @dataclass(frozen=True)
-class ScanSummary:
-    """What a report holds, and what this call did for it. docs/api.md explains the fields."""
+class ScanOptions:
+    """The arguments of `tracksieve.scan`, resolved."""
 
-    report: str
-    snapshot: int
-    already_complete: bool
-    inputs: int
-    files: int
-    seconds: float
-    decoded: int
-    decoded_seconds: float
-    statuses: dict[str, int]
-    failed: int
-    matches: int
-    matched_files: int
-    matched_tracks: int
-    timings: dict[str, float]
-    costs: dict[str, dict[str, int]]
+    report: ReportOptions
+    sources: Sources
+    limits: Limits
+    reuse: Location | None = None
+    keep_going: bool = False
 
 
-@dataclass
-class ReportJob:
-    """`settings` are those that decide the result: a folder serves one set of them, for good."""
+class ScanJob:
+    """Today's listing, set against what the report's folder holds already."""
 
-    runner: Runner
-    out: Location
-    root: Location
-    kind: str
-    settings: dict[str, Any]
-    wanted_snapshot: int | None
+    def __init__(self, runner: Runner, options: ScanOptions) -> None:
+        self._runner, self._options, self._out = runner, options, options.report.out
+        self._writer = ReportWriter(runner, options.report)
+        if begun := self._writer.run or self._writer.plan:
+            self._note_newer_snapshot(begun)
 
-    @property
-    def destination(self) -> Destination:
-        return Destination(self.out, WORK, FINGERPRINTS)
+    def preview(self) -> ScanSummary:
+        """Return a summary with the forecast of `run`. Reads no audio, and writes nothing."""
+        if run := self._final_run():
+            done = summarise(self._runner, self._out, run.catalogue.snapshot, run.counts, True)
+            return replace(done, forecast=Forecast(reused_files=done.inputs))
+        snapshot, root = self._writer.snapshot(), self._options.report.catalogue
+        savings = self._savings(snapshot, self._reused(snapshot))
+        expected = forecast(root, snapshot, self._sort_out(savings), savings)
+        nothing = summarise(self._runner, self._out, snapshot.number, Counts(len(self._inputs)))
+        return replace(nothing, forecast=expected)
 
-    def open(self) -> tuple[Document | None, Document | None]:
-        """The folder's run.json and its plan, as far as it has them. Changes nothing."""
-        out = self.out.impatient
-        run = reports.find_run(out)
-        try:
-            planned = documents.read(out / PLAN)
-        except FileNotFoundError:
-            planned = None
-        if standing := run or planned:
-            self._check_same_job(standing)
-        elif (stranger := out.find_stranger(_BEFORE_THE_PLAN)) is not None:
-            raise UsageError(
-                f"{out} holds something other than a report ({stranger}); "
-                "give a new or empty folder as --out"
+    def run(self) -> ScanSummary:
+        """Write the report, finish it, or retry its failed files."""
+        runner, options, writer = self._runner, self._options, self._writer
+        if run := self._final_run():
+            return writer.already_complete(run)
+        wanted, inputs = writer.snapshot(), self._inputs
+        reused = self._reused(wanted)
+        runner.cluster.require(plan.sample_paths(inputs))
+        if (snapshot := writer.claim(wanted, options.reuse)) != wanted:
+            reused = self._reused(snapshot)
+        if writer.run:
+            log.info("Retrying %s failed files", f"{writer.run.counts.failed:,}")
+        log.info("%s inputs, against snapshot %d", f"{len(inputs):,}", snapshot.number)
+        savings = self._savings(snapshot, reused)
+        to = reports.destination(self._out)
+        job = Extraction(to, snapshot.method, True, options.limits, options.keep_going)
+        extract = partial(extract_all, runner, job, self._sort_out(savings), len(inputs))
+        return writer.complete(snapshot, extract, _manifest_columns(inputs), savings.precedents)
+
+    def _final_run(self) -> Run | None:
+        """Return the run.json of a report that is complete, and has nothing that can be retried."""
+        run = self._writer.run
+        if run is None or (run.counts.failed and self._writer.plan):
+            return None
+        rerun.check_nothing_is_new(self._out, run, self._list(), self._options.limits)
+        return run
+
+    @cached_property
+    def _inputs(self) -> pa.Table:
+        run = self._writer.run
+        return rerun.inputs_to_retry(self._out, run, self._list()) if run else self._list()
+
+    def _list(self) -> pa.Table:
+        options = self._options
+        spare = [options.report.catalogue, self._out, *filter(None, [options.reuse])]
+        with self._runner.timed("list"):
+            return list_inputs(options.sources, spare, ingest=False, reserved=FILES.names)
+
+    def _reused(self, snapshot: Snapshot) -> Savings:
+        """Return the savings of the report to reuse: the one given, or the one in the plan."""
+        begun, old = self._writer.plan, self._options.reuse
+        if old is None and begun and begun.reuse:
+            old = self._out.storage.at(begun.reuse)
+        if old is None or old == self._out:
+            return Savings()
+        with self._runner.timed("list"):
+            return reuse.of_report(old, snapshot, self._options.report.settings, begun is not None)
+
+    def _savings(self, snapshot: Snapshot, reused: Savings) -> Savings:
+        with self._runner.timed("list"):
+            own = reuse.of_own_folder(self._out, snapshot, self._writer.last_batches)
+        return Savings([*own.earlier, *reused.earlier], {**reused.precedents, **own.precedents})
+
+    def _sort_out(self, savings: Savings) -> resume.Remainder:
+        inputs, limits = self._inputs, self._options.limits
+        with self._runner.timed("list"):
+            return resume.sort_out(inputs, savings.earlier, limits, savings.precedents)
+
+    def _note_newer_snapshot(self, begun: Plan) -> None:
+        numbers = snapshots.snapshot_numbers(self._options.report.catalogue.impatient)
+        if (
+            self._options.report.snapshot is None
+            and max(numbers, default=0) > begun.catalogue.snapshot
+        ):
+            log.warning(
+                "The report is of snapshot %d, and the catalogue is now at %d; to scan against "
+                "that, give another --out, with --reuse %s",
+                *(begun.catalogue.snapshot, numbers[-1], self._out),
             )
-        return run, planned
-
-    def snapshot(self, planned: Document | None) -> Snapshot:
-        number = planned["catalogue"]["snapshot"] if planned else self.wanted_snapshot
-        snapshot = commits.open_snapshot(self.root, number)
-        if planned and planned["catalogue"]["created_at"] != snapshot.created_at:
-            raise UsageError(
-                f"{self.root} was made anew after {self.out} was begun; give another --out"
-            )
-        method = commits.method_of(self.root, snapshot)
-        plan_search(method, self.settings["effort"], 0, self.settings["min_score"])
-        if not snapshot.tracks:
-            log.warning("The catalogue has no tracks, so nothing can match")
-        return snapshot
-
-    def claim(self, snapshot: Snapshot, inputs: Document | None, **more: object) -> Document:
-        """Store a plan, and return the one that stands: another job's, if that came first."""
-        facts = ("method", "method_version", "tracks", "seconds", "created_at")
-        ours = {
-            "format": REPORT_FORMAT,
-            "kind": self.kind,
-            "tracksieve": __version__,
-            "settings": self.settings,
-            "catalogue": {"url": self.root.url, "snapshot": snapshot.number}
-            | {name: getattr(snapshot, name) for name in facts},
-            "started_at": documents.now(),
-            "workers": self.runner.cluster.slots,
-            "inputs": inputs,
-            **more,
-        }
-        planned = documents.create(self.out / PLAN, ours)
-        self._check_same_job(planned)
-        return planned
-
-    def complete(
-        self, planned: Document, hear: Callable[[], list[Document]], keep_fingerprints: bool
-    ) -> ScanSummary:
-        """Run the stages. `hear` runs the first and gives its receipts."""
-        snapshot = self.snapshot(planned)
-        self.runner.cluster.require([], plan.local_paths(self.out / PLAN, self.root / "snapshots"))
-        method = commits.method_of(self.root, snapshot)
-        effort, min_score = self.settings["effort"], self.settings["min_score"]
-        search = plan_search(method, effort, snapshot.postings, min_score)
-        pin = Pin(self.root, snapshot.number, snapshot.tracks_file)
-        join = Join(self.out, pin, method.name, search, self.kind == "duplicates")
-        try:
-            heard = hear()
-            parts = list(parts_of(heard))
-            if not (run := reports.find_run(self.out)):
-                verified = join_all(self.runner, join, snapshot, parts, planned["workers"])
-                with self.runner.timed("report"):
-                    facts = planned | {"keeps_fingerprints": keep_fingerprints}
-                    run = self._finish(facts, snapshot, heard, verified)
-                    self._tidy(heard, run["keeps_fingerprints"])
-        except FileNotFoundError as error:
-            # Another job on the same folder may have finished and tidied up.
-            if not (run := reports.find_run(self.out)):
-                raise TracksieveError(
-                    f"{error.filename} is missing; if it is the catalogue's, run tracksieve "
-                    "catalogue verify, and otherwise scan again into another --out"
-                ) from error
-        return self._summary(run, already_complete=False)
-
-    def already_complete(self, run: Document) -> ScanSummary:
-        """Nothing is left to do, unless the job that finished it died while tidying up."""
-        if (self.out / WORK / "seeds").files():
-            attempts = latest_attempts(self.out / WORK / "extract").values()
-            self._tidy([receipt for _, receipt in attempts], run["keeps_fingerprints"])
-        return self._summary(run, already_complete=True)
-
-    def _summary(self, run: Document, already_complete: bool) -> ScanSummary:
-        counts = run["counts"] | (
-            {"decoded": 0, "decoded_seconds": 0.0} if already_complete else {}
-        )
-        return ScanSummary(
-            report=self.out.url,
-            snapshot=run["catalogue"]["snapshot"],
-            already_complete=already_complete,
-            failed=counts["statuses"].get("failed", 0),
-            timings=self.runner.timings | {"total": self.runner.elapsed},
-            costs=self.runner.spent(),
-            **counts,
-        )
-
-    def _check_same_job(self, standing: Document) -> None:
-        documents.check_format(standing.get("format"), REPORT_FORMAT, f"the report {self.out}")
-        if "settings" not in standing:
-            raise UsageError(f"{self.out} holds something other than a report; give another --out")
-        theirs = {"kind": standing["kind"], "catalogue": standing["catalogue"]["url"]}
-        theirs |= {"snapshot": standing["catalogue"]["snapshot"], **standing["settings"]}
-        ours = {"kind": self.kind, "catalogue": self.root.url, **self.settings}
-        ours["snapshot"] = self.wanted_snapshot or theirs["snapshot"]
-        for name, value in ours.items():
-            if theirs.get(name) != value:
-                raise UsageError(
-                    f"{self.out} holds a report with other settings ({name} is "
-                    f"{_spelt(theirs.get(name))}, not {_spelt(value)}); give another --out"
-                )
-
-    def _finish(
-        self,
-        planned: Document,
-        snapshot: Snapshot,
-        heard: Sequence[Document],
-        verified: Sequence[Document],
-    ) -> Document:
-        parts = list(parts_of(heard))
-        latest = latest_attempts(self.out / WORK / "extract")
-        if list(parts_of(receipt for _, receipt in latest.values())) != parts:
-            raise TracksieveError(f"another scan is at work on {self.out}; retry when it has ended")
-        if run := reports.find_run(self.out):
-            return run
-        rows = sorted({row for counts in verified for row in counts["track_rows"]})
-        tracks = Recordings(self.root, snapshot).rows(rows)
-        tracks = columns.conform(tracks.filter(columns.is_first(tracks["track_id"])), TRACKS)
-        data = parquet.encode(tracks.sort_by("track_id"))
-        (self.out / reports.part_path("tracks", "00000")).write_bytes(data)
-        for table in ("files", "matches", "evidence"):
-            self._keep_only(table, {reports.part_path(table, part.name) for part in parts})
-        statuses = count_statuses(heard)
-        counts = {
-            "inputs": sum(receipt["inputs"] for receipt in heard),
-            "files": sum(statuses.values()),
-            "seconds": round(sum(part.seconds for part in parts), 3),
-            "decoded": sum(receipt["decoded"] for receipt in heard),
-            "decoded_seconds": round(sum(receipt["decoded_seconds"] for receipt in heard), 3),
-            "statuses": statuses,
-            "matches": sum(counts["matches"] for counts in verified),
-            "matched_files": sum(counts["matched_files"] for counts in verified),
-            "matched_tracks": len(tracks),
-        }
-        run = {name: value for name, value in planned.items() if name not in ("inputs", "workers")}
-        run |= {"finished_at": documents.now(), "counts": counts}
-        run |= {"timings": self.runner.timings | {"total": self.runner.elapsed}}
-        return documents.create(self.out / RUN, run | {"costs": self.runner.spent()})
-
-    def _tidy(self, heard: Sequence[Document], keep_fingerprints: bool) -> None:
-        """A batch with failed files keeps its fingerprints, for the run that retries those."""
-        kept: list[Part] = list(
-            parts_of(r for r in heard if keep_fingerprints or r["statuses"].get("failed"))
-        )
-        self._keep_only(FINGERPRINTS, {part.frames.path for part in kept if part.frames})
-        self._keep_only(f"{WORK}/seeds", set())
-
-    def _keep_only(self, folder: str, paths: set[str]) -> None:
-        found = (f"{folder}/{name}" for name in (self.out / folder).files())
-        # A temporary file may be another job's, half written.
-        stale = (path for path in found if path not in paths and not path.endswith(".tmp"))
-        list(prefetch(lambda path: (self.out / path).delete(), stale))
-        (self.out / folder).remove_empty_folders()
 
 
-def _spelt(value: object) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(str, value[:3])) + (" and more" if len(value) > 3 else "") or "none"
-    return "not set" if value is None else str(value)
+def _manifest_columns(inputs: pa.Table) -> pa.Table:
+    """Return `uri` and the columns that pass through to `files`; no rows if there are none."""
+    names = [name for name in inputs.column_names if name not in INPUTS.names]
+    return inputs.select(["uri", *names]).slice(0, None if names else 0)

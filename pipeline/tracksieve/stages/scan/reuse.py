@@ -1,64 +1,89 @@
-"""Which inputs an earlier report has heard already, so that a scan need not decode them."""
+"""What a scan can take from an earlier report: fingerprints, and the plays found in them."""
 
 import logging
-from dataclasses import asdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from tracksieve.audio.limits import Limits
-from tracksieve.audio.status import Status
-from tracksieve.catalogue.snapshot import Snapshot
-from tracksieve.errors import UsageError
-from tracksieve.stages.extract.job import latest_attempts
-from tracksieve.stages.extract.parts import HEARD, Part, parts_of
-from tracksieve.stages.ingest import changes
+from tracksieve import __version__
+from tracksieve.catalogue.records import Snapshot
+from tracksieve.errors import TracksieveError, UsageError
+from tracksieve.stages.extract.parts import parts_of
+from tracksieve.stages.extract.resume import Earlier, find_earlier, unusable
 from tracksieve.stages.scan import reports
-from tracksieve.storage import columns
-from tracksieve.storage.documents import Document
+from tracksieve.stages.scan.join import plays
+from tracksieve.stages.scan.join.carry import Precedent
+from tracksieve.stages.scan.records import Run, Settings
+from tracksieve.storage.faults import CredentialsError
 from tracksieve.storage.location import Location
-from tracksieve.storage.prefetch import prefetch
 
 log = logging.getLogger("tracksieve")
 
-IDENTITY = ["uri", "member", "status", "size", "modified", "etag"]
+
+@dataclass(frozen=True)
+class Savings:
+    """Batches whose fingerprints may be copied, and those of their parts whose plays may be too."""
+
+    earlier: Sequence[Earlier] = ()
+    precedents: Mapping[str, Precedent] = field(default_factory=dict)
 
 
-def mark(inputs: pa.Table, old: Location, snapshot: Snapshot, limits: Limits) -> pa.Table:
-    """The inputs with `_earlier`: the old report's batch that has the same file, or null."""
-    run = reports.read_run(old)
-    if run["kind"] != "scan":
-        raise UsageError(f"{old} is not the report of a scan; give another to --reuse")
-    method = (run["catalogue"]["method"], run["catalogue"]["method_version"])
-    if method != (snapshot.method, snapshot.method_version):
-        raise UsageError(
-            f"{old} has {method[0]} fingerprints, version {method[1]}, but the catalogue has "
-            f"{snapshot.method}, version {snapshot.method_version}; leave out --reuse"
+def of_own_folder(report: Location, snapshot: Snapshot, first: Iterable[str]) -> Savings:
+    """Return the work of this scan's earlier runs, with the batches named in `first` leading."""
+    leading = set(first)
+    earlier = find_earlier(reports.destination(report), is_own=True)
+    earlier.sort(key=lambda each: each.name not in leading)
+    return Savings(earlier, _precedents(report, earlier, snapshot.number))
+
+
+def of_report(old: Location, snapshot: Snapshot, settings: Settings, resuming: bool) -> Savings:
+    """Return what the report `old` can save a scan of this snapshot.
+
+    Reuse is only a saving, so a report that is damaged or of no use gets a warning. Something that
+    is not a finished scan's report is a UsageError, unless it went missing before `resuming`.
+    """
+    try:
+        run = reports.read_run(old)
+        if run.kind != "scan":
+            raise UsageError(f"{old} is not the report of a scan; give another to --reuse")
+        theirs = run.catalogue.method, run.catalogue.method_version
+        if theirs != (ours := (snapshot.method, snapshot.method_version)):
+            message = "%s has %s fingerprints, version %d, and the catalogue has %s, version %d"
+            log.warning(f"{message}, so every file is decoded", old, *theirs, *ours)
+            return Savings()
+        earlier = find_earlier(reports.destination(old), is_own=False)
+        if not run.keeps_fingerprints:
+            log.warning("%s has kept no fingerprints, so its files are decoded again", old)
+        elif why := _why_not_carried(run, snapshot, settings):
+            log.info("Searching every file against the whole catalogue, since %s %s", old, why)
+        else:
+            return Savings(earlier, _precedents(old, earlier, run.catalogue.snapshot))
+        return Savings(earlier)
+    except TracksieveError as error:
+        if isinstance(error, CredentialsError) or (isinstance(error, UsageError) and not resuming):
+            raise
+        log.warning(unusable(error))
+        return Savings()
+
+
+def _why_not_carried(run: Run, snapshot: Snapshot, settings: Settings) -> str | None:
+    """Return why a report's plays are not those that a scan would find today, if they are not."""
+    if run.tracksieve != __version__ or run.catalogue.id is None:
+        return f"was made by Tracksieve {run.tracksieve}"
+    if run.settings.effort != settings.effort:
+        return f"was made with --effort {run.settings.effort}"
+    if run.settings.min_score != settings.min_score:
+        return "was made with another --min-score"
+    if run.catalogue.id not in (snapshot.id, *snapshot.ancestors):
+        return (
+            f"is of a state of the catalogue that snapshot {snapshot.number} does not descend from"
         )
-
-    def read(item: tuple[int, Part]) -> pa.Table:
-        rows = item[1].read_heard(old, IDENTITY)
-        return columns.put(rows, _earlier=pa.repeat(item[0], len(rows)))
-
-    parts = [(n, part) for n, r in usable_receipts(old).items() for part in parts_of([r])]
-    if not parts:
-        log.warning("%s has kept no fingerprints, so every file is decoded", old)
-    none = columns.put(HEARD.empty_table().select(IDENTITY), _earlier=pa.nulls(0, pa.int64()))
-    heard = pa.concat_tables([none, *prefetch(read, parts)])
-    again = [Status.FAILED.value]
-    if run["limits"] != asdict(limits):
-        again += [Status.TOO_LARGE.value, Status.PARTIAL.value]
-    stale = columns.among(inputs["uri"], heard["uri"].filter(columns.among(heard["status"], again)))
-    same = changes.same_file(inputs, heard) & changes.is_dated(inputs) & ~stale
-    batch = columns.lookup(inputs["uri"], heard.select(["uri", "_earlier"]))["_earlier"]
-    return columns.put(inputs, _earlier=pc.if_else(same, batch, None))
+    return None
 
 
-def usable_receipts(old: Location) -> dict[int, Document]:
-    """The old report's receipts by batch, where the fingerprints are still there."""
-    kept = {f"{reports.FINGERPRINTS}/{name}" for name in (old / reports.FINGERPRINTS).files()}
+def _precedents(report: Location, earlier: Sequence[Earlier], since: int) -> dict[str, Precedent]:
+    joined = plays.find_joined(report) if earlier else {}
     return {
-        batch: receipt
-        for batch, (_, receipt) in latest_attempts(old / reports.WORK / "extract").items()
-        if all(part.frames is None or part.frames.path in kept for part in parts_of([receipt]))
+        part.name: Precedent(report, part, joined[part.name], since)
+        for part in parts_of(each.batch for each in earlier)
+        if part.name in joined
     }

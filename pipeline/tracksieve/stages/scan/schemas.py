@@ -4,11 +4,19 @@ import pyarrow as pa
 
 from tracksieve.catalogue.schemas import LEDGER
 
-# Raised when an older release could misread what this one writes.
-REPORT_FORMAT = 1
+# The newest format that this release reads. A report has the format that its method needs.
+REPORT_FORMAT = 2
 
 # A manifest's other columns follow those of FILES.
 FILES = LEDGER.append(pa.field("matched_seconds", pa.float64()))
+# What verification measures of a play, and the decimals that `matches` gives each.
+MEASURES = {
+    **dict.fromkeys(("query_start", "query_end", "ref_start", "ref_end"), 3),
+    "tempo": 5,
+    "pitch": 5,
+    "ber": 4,
+    "score": 2,
+}
 MATCHES = pa.schema(
     [
         ("match_id", pa.string()),

@@ -1,0 +1,131 @@
+"""Sorts today's inputs by what is left to do: nothing, copying a fingerprint, or decoding."""
+
+import logging
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tracksieve.audio.limits import Limits
+from tracksieve.errors import TracksieveError
+from tracksieve.inputs.schemas import INPUTS
+from tracksieve.stages.extract import freshness
+from tracksieve.stages.extract.parts import PART_LEDGER, Batch, Destination, Part
+from tracksieve.storage import columns
+from tracksieve.storage.faults import CredentialsError
+from tracksieve.storage.location import Location
+from tracksieve.storage.prefetch import prefetch
+
+log = logging.getLogger("tracksieve")
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """A batch that this job finished in an earlier run, or one of a report that it reuses."""
+
+    root: Location
+    name: str
+    batch: Batch
+    is_own: bool
+    has_fingerprints: bool
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """What an extraction keeps, and what it has yet to do."""
+
+    kept: Mapping[str, Batch]
+    # The other inputs. `_earlier` is the position of the batch to copy one from, or null to decode
+    # it, and `_failed` says that it has failed before.
+    inputs: pa.Table
+    earlier: Sequence[Earlier]
+
+
+def find_earlier(place: Destination, *, is_own: bool) -> list[Earlier]:
+    """Return the finished batches at a destination, with whether their fingerprints are intact."""
+    if not (batches := place.stage.receipts()):
+        return []
+    found = (place.root / place.fingerprints).files()
+    sizes = {f"{place.fingerprints}/{name}": entry.size for name, entry in found.items()}
+
+    def is_intact(part: Part) -> bool:
+        if part.frames is None:
+            return True
+        if (size := sizes.get(part.frames.path)) not in (None, part.frames.size):
+            log.warning(unusable(f"{place.root / part.frames.path} is damaged ({size} bytes)"))
+        return size == part.frames.size
+
+    return [
+        Earlier(place.root, name, batch, is_own, all([*map(is_intact, batch.parts)]))
+        for name, batch in batches.items()
+    ]
+
+
+def sort_out(
+    inputs: pa.Table, earlier: Sequence[Earlier], limits: Limits, searched: Collection[str] = ()
+) -> Remainder:
+    """Return what the earlier batches leave to do for today's inputs.
+
+    One of the job's own batches is kept if all its verdicts hold. From any other, the inputs whose
+    verdicts hold are copied. Earlier batches come first where several have an input. The parts
+    named in `searched` have been joined, and can do without their fingerprints.
+    """
+    ledger = _read_ledgers(earlier)
+    source = np.asarray(ledger["_earlier"])
+    is_own = np.array([each.is_own for each in earlier], bool)
+    copyable = np.array([each.has_fingerprints for each in earlier], bool)
+    done = np.array([all(p.name in searched for p in e.batch.parts) for e in earlier], bool)
+
+    entry = source * len(ledger) + np.asarray(pc.index_in(ledger["uri"], ledger["uri"]))
+    holds = ~np.isin(entry, entry[freshness.outdated(ledger, inputs, limits, is_own[source])])
+    keep = is_own & (copyable | done) & np.isin(np.arange(len(earlier)), source)
+    keep[source[~holds]] = False
+    # Two runs at once may both have finished an input.
+    whole = ledger.filter(keep[source])
+    first = columns.lookup(whole["uri"], whole.select(["uri", "_earlier"]))["_earlier"]
+    keep[np.asarray(whole["_earlier"].filter(pc.not_equal(whole["_earlier"], first)))] = False
+
+    left = inputs.select(INPUTS.names)
+    if keep.any():
+        left = left.filter(~columns.among(left["uri"], ledger["uri"].filter(keep[source])))
+    copies = ledger.select(["uri", "_earlier"]).filter(holds & copyable[source])
+    failed = columns.among(left["uri"], ledger["uri"].filter(freshness.has_failed(ledger)))
+    if "_failed" in inputs.column_names:
+        failed |= columns.among(left["uri"], inputs["uri"].filter(inputs["_failed"]))
+    return Remainder(
+        {earlier[n].name: earlier[n].batch for n in np.flatnonzero(keep).tolist()},
+        columns.put(left, _earlier=columns.lookup(left["uri"], copies)["_earlier"], _failed=failed),
+        earlier,
+    )
+
+
+def unusable(cause: object) -> str:
+    """Return the warning for stored work that cannot be read, which costs only the saving."""
+    if isinstance(cause, FileNotFoundError):
+        cause = f"{cause.filename} is missing"
+    return f"{str(cause).partition('; ')[0]}, so that work is done again"
+
+
+def _read_ledgers(earlier: Sequence[Earlier]) -> pa.Table:
+    """Return all the batches' rows, with their `limits` and their position as `_earlier`."""
+
+    def labelled(rows: pa.Table, position: int, limits: str | None) -> pa.Table:
+        digests = pa.repeat(pa.scalar(limits, pa.string()), len(rows))
+        return columns.put(rows, limits=digests, _earlier=pa.repeat(position, len(rows)))
+
+    none = labelled(PART_LEDGER.empty_table().select(freshness.IDENTITY), 0, None)
+
+    def read(position: int) -> pa.Table:
+        root, batch = earlier[position].root, earlier[position].batch
+        try:
+            rows = [part.read_ledger(root, freshness.IDENTITY) for part in batch.parts]
+        except CredentialsError:
+            raise
+        except (TracksieveError, FileNotFoundError) as error:
+            log.warning(unusable(error))
+            return none
+        return labelled(pa.concat_tables(rows), position, batch.limits)
+
+    return pa.concat_tables([none, *prefetch(read, range(len(earlier)))])
