@@ -24,7 +24,7 @@ from tracksieve.runtime import cluster
 system = pytest.mark.system
 
 ROUTINE = re.compile(
-    r"Dask dashboard: http://127\.0\.0\.1:\d+/status|\d+ inputs, .*|\w+: \d+[%/].*"
+    r"Dask dashboard: http://127\.0\.0\.1:\d+/status|Inputs: \d+, .*|\w+: \d+[%/].*"
 )
 
 

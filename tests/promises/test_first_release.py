@@ -184,7 +184,8 @@ def test_todays_code_extends_the_releases_catalogue_and_reuses_its_report(work, 
     assert tracksieve.Catalogue(cat).verify().ok
 
     crawl = [work / "crawl", write_clips(tmp_path / "crawl", 4)]
-    assert tracksieve.scan(crawl, cat, new, reuse=old, client=client).decoded == 1
+    done = tracksieve.scan(crawl, cat, new, reuse=old, client=client)
+    assert (done.decoded, done.carried_matches) == (done.inputs, 0)  # it heard less than we do
     assert sorted(pairs(new)) == [*FOUND, ("clip-4.flac", "track-4.flac")]
     with tracksieve.open_report([old, new]) as both:
         counts = both.sql("SELECT count(*) AS n FROM matches GROUP BY match_id ORDER BY n")

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
@@ -10,6 +11,7 @@ import tracksieve
 from tests.library import name, pairs, rows, write_clips, write_tracks
 from tracksieve.catalogue.schemas import CATALOGUE_FORMAT
 from tracksieve.inputs.schemas import INPUTS
+from tracksieve.stages.extract import freshness
 from tracksieve.stages.scan import job as scanning
 from tracksieve.stages.scan.schemas import REPORT_FORMAT
 from tracksieve.storage import columns
@@ -72,6 +74,8 @@ def test_a_report_opens_whole(stored, tmp_path):
 def test_a_reports_fingerprints_can_be_reused_and_give_the_same_ids(
     stored, client, tmp_path, monkeypatch
 ):
+    # What an older decoding heard would be read again, from a bucket that is gone.
+    monkeypatch.setattr(freshness, "of_older_decoding", lambda rows: np.zeros(len(rows), bool))
     # The fixture's bucket is gone, so its listing comes from the report.
     listing = columns.conform(pq.read_table(stored / "report" / "files"), INPUTS)
     monkeypatch.setattr(scanning, "list_inputs", lambda *_, **__: listing)

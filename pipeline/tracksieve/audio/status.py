@@ -2,6 +2,9 @@
 
 from enum import StrEnum
 
+# Raised when a release hears audio that the one before missed, so that old verdicts are read again.
+DECODING_VERSION = 2
+
 
 class Status(StrEnum):
     """The `status` column of the ledger. Only FAILED is tried again by the next run."""

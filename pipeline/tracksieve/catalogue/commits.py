@@ -34,6 +34,14 @@ class State:
     converted_from: str | None = None
 
 
+def contents(table: pa.Table) -> pa.ChunkedArray:
+    """Return a key for each row's recording: the file's hash, and how much of it was heard.
+
+    A later release may hear more of a damaged file, and that makes another recording.
+    """
+    return pc.binary_join_element_wise(table["sha256"], table["duration"].cast(pa.string()), " ")
+
+
 def read_state(root: Location, snapshot: Snapshot | None) -> State:
     """Return a snapshot's tracks with their origins, its segments and its removals."""
     if snapshot is None:
@@ -83,8 +91,8 @@ def _tidy(state: State, before: State, number: int) -> State:
     """Return the state as snapshot `number` stores it: in order, and with no unused segment."""
     order = [(name, "ascending") for name in ("sha256", "track_id", "uri", "member")]
     tracks = columns.conform(state.tracks, TRACKS_WITH_ORIGINS).sort_by(order)
-    known = columns.lookup(tracks["sha256"], before.tracks.select(["sha256", "added"]), "sha256")
-    tracks = columns.put(tracks, added=pc.fill_null(known["added"], number))
+    added = before.tracks["added"].take(pc.index_in(contents(tracks), contents(before.tracks)))
+    tracks = columns.put(tracks, added=pc.fill_null(added, number))
     used = set(pc.unique(tracks["segment"]).to_pylist())
     segments = {segment.id: segment for segment in state.segments if segment.id in used}
     return replace(state, tracks=tracks, segments=tuple(segments.values()))

@@ -36,7 +36,7 @@ def tell_ingest(done: "IngestSummary") -> None:
         return
     read = f"{counted(done.decoded, 'file')} ({amount(done.decoded_seconds)} of audio)"
     say(f"Read {read} in {clock(done.timings['total'])}; {done.unchanged:,} unchanged.")
-    _tell_skipped(done.statuses, "tracksieve catalogue files")
+    _tell_skipped(done.statuses, done.failed, "tracksieve catalogue files")
     say(f"Tracks: {changes or 'no change'}." + ("" if done.committed else " Nothing to commit."))
     _tell_held_back(done)
     holds = f"{counted(done.tracks, 'track')}, {amount(done.seconds)}"
@@ -54,7 +54,11 @@ def tell_scan(done: "ScanSummary") -> None:
         reused = done.inputs - done.decoded
         note = f"; {reused:,} needed no decoding" if reused else ""
         say(f"Checked {files} in {clock(done.timings['total'])}{note}.")
-    _tell_skipped(done.statuses, "the report's problems view")
+    _tell_skipped(done.statuses, done.failed, "the report's problems view")
+    if done.dead_links:
+        say(
+            f"Of those that failed, {counted(done.dead_links, 'is a dead link', 'are dead links')}."
+        )
     tracks, files = counted(done.matched_tracks, "track"), counted(done.matched_files, "file")
     found = f"{counted(done.matches, 'play')} of {tracks} in {files}"
     carried = f"; {done.carried_matches:,} carried over" if done.carried_matches else ""
@@ -82,9 +86,9 @@ def _tell_held_back(done: "IngestSummary") -> None:
         say(f"Warning: {tracks} kept old audio and labels, as the file gives no audio now.")
 
 
-def _tell_skipped(statuses: Mapping[str, int], where: str) -> None:
+def _tell_skipped(statuses: Mapping[str, int], failed: int, where: str) -> None:
     others = [f"{count:,} {status}" for status, count in statuses.items() if status != "ok"]
     if others:
         say(f"Skipped or damaged: {', '.join(others)}; {where} has the causes.")
-    if statuses.get("failed"):
+    if failed:
         say("The same command tries the failed files again.")

@@ -1,8 +1,9 @@
 """The extract task of both jobs: reads a batch of inputs and fingerprints them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
+from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,12 +13,12 @@ from tracksieve.audio.status import Status
 from tracksieve.catalogue.frames import Frames
 from tracksieve.errors import TracksieveError
 from tracksieve.stages.extract import freshness
-from tracksieve.stages.extract.decode import decode
+from tracksieve.stages.extract.decode import decode, decode_family
 from tracksieve.stages.extract.fetch import fetch_all
 from tracksieve.stages.extract.give_up import GiveUpRule, Reads
 from tracksieve.stages.extract.options import Extraction
-from tracksieve.stages.extract.parts import PART_LEDGER, Batch, Part, PartWriter, Row
-from tracksieve.stages.extract.resume import Earlier, unusable
+from tracksieve.stages.extract.parts import Batch, Part, PartWriter, Row
+from tracksieve.stages.extract.resume import Earlier, units, unusable
 from tracksieve.storage import columns
 from tracksieve.storage.faults import CredentialsError
 
@@ -31,29 +32,49 @@ def extract(job: Extraction, name: str, inputs: pa.Table, earlier: Mapping[int, 
     warnings: list[str] = []
     copied = _copy_all(writer, inputs, earlier, warnings)
     fresh = inputs.filter(~columns.among(inputs["uri"], copied))
-    seconds, reads = 0.0, Reads()
-    if len(fresh):
+    seconds, reads, settings = 0.0, Reads(), freshness.settings_of(job.limits)
+
+    def opened(some: pa.Table) -> Iterator[tuple[Row, BinaryIO | None]]:
+        nonlocal reads
+        failed_before = set(some["uri"].filter(some["_failed"]).to_pylist())
+        for row, file in fetch_all(job, some):
+            if file is None and row["status"] == Status.FAILED:
+                vanished = row["size"] is not None and row["uri"] not in failed_before
+                reads += Reads(1, 1, vanished, f"{row['uri']}: {row['detail']}")
+            else:
+                reads += Reads(1)
+            if reads.vanished == reads.tried:  # spares the rest of a batch the same slow failure
+                GiveUpRule(job.keep_going).see(reads)
+            yield row, file
+
+    for family in pc.unique(fresh["_family"]).to_pylist():
         warm()
-    for (row, file), failed in zip(fetch_all(job, fresh), fresh["_failed"], strict=True):
-        for verdict, recording in [(row, None)] if file is None else decode(job, row, file):
-            writer.add(verdict, recording)
-            seconds += 0.0 if recording is None else verdict["duration"]
-        if file is None and row["status"] == Status.FAILED:
-            vanished = row["size"] is not None and not failed.as_py()
-            reads += Reads(1, 1, vanished, f"{row['uri']}: {row['detail']}")
-        else:
-            reads += Reads(1)
-        if reads.vanished == reads.tried:  # spares the rest of a batch the same slow failure
-            GiveUpRule(job.keep_going).see(reads)
+        for row, recording in _decode_all(job, fresh, family, opened):
+            writer.add(row | {"_settings": settings, "_family": family}, recording)
+            seconds += 0.0 if recording is None else row["duration"]
     return replace(
         writer.close(),
         inputs=len(inputs),
         decoded=len(fresh),
         decoded_seconds=seconds,
-        limits=freshness.digest_of(job.limits),
         reads=reads,
         warnings=tuple(warnings),
     )
+
+
+def _decode_all(
+    job: Extraction,
+    inputs: pa.Table,
+    family: str | None,
+    opened: Callable[[pa.Table], Iterator[tuple[Row, BinaryIO | None]]],
+) -> Iterator[tuple[Row, Frames | None]]:
+    """Yield the rows of one family's inputs, or of all those that have none."""
+    if family is not None:
+        members = inputs.filter(pc.equal(inputs["_family"], family)).sort_by("uri")
+        yield from decode_family(job, opened(members))
+        return
+    for row, file in opened(inputs.filter(pc.is_null(inputs["_family"]))):
+        yield from [(row, None)] if file is None else decode(job, row, file)
 
 
 def _copy_all(
@@ -78,9 +99,10 @@ def _read_earlier(
     """Yield these inputs' rows and fingerprints. Damage ends that between two inputs."""
     root, parts = source.root, source.batch.parts
     try:
-        ledgers = [part.read_ledger(root, PART_LEDGER.names) for part in parts]
+        ledgers = [part.read_ledger(root) for part in parts]
         for part, (before, rows) in zip(parts[1:], pairwise(ledgers), strict=True):
-            if rows["uri"][0] == before["uri"][-1]:  # an archive must not be half copied
+            edge = pa.concat_tables([before.slice(len(before) - 1), rows.slice(0, 1)])
+            if not units(edge).any():  # an archive or a family must not be half copied
                 part.read_frames(root)
         for part, ledger in zip(parts, ledgers, strict=True):
             rows = ledger.filter(columns.among(ledger["uri"], uris))

@@ -31,6 +31,14 @@ def decode(job: Extraction, row: Row, file: BinaryIO) -> Iterator[tuple[Row, Fra
             file.close()
 
 
+def decode_family(
+    job: Extraction, opened: Iterable[tuple[Row, BinaryIO | None]]
+) -> Iterator[tuple[Row, Frames | None]]:
+    """Yield the rows of inputs that may be pieces of one recording. They come in order of URI."""
+    for row, file in opened:
+        yield from [(row, None)] if file is None else decode(job, row, file)
+
+
 def _reference(method: Method, chunks: Iterable[Samples]) -> Frames:
     return frames.from_reference(method.reference(chunks))
 

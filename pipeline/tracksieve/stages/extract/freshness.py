@@ -5,20 +5,24 @@ It serves a catalogue's ledger, the batches of an interrupted job, and a report 
 
 from dataclasses import asdict
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tracksieve.audio.limits import Limits
-from tracksieve.audio.status import Status
+from tracksieve.audio.status import DECODING_VERSION, Status
 from tracksieve.storage import columns, documents
 from tracksieve.storage.columns import Mask
 
-# What the rule reads of a ledger row, besides the digest of its `limits`.
+# What the rule reads of a ledger row, besides its `_settings`.
 IDENTITY = ("uri", "member", "status", "size", "modified", "etag")
+# An ingest reads only these again after a new release has learnt to hear more.
+HARD_TO_HEAR = [Status.UNSUPPORTED.value, Status.NOT_AUDIO.value, Status.PARTIAL.value]
 
 
-def digest_of(limits: Limits) -> str:
-    """Return what a verdict records of the settings that produced it."""
-    return documents.digest(asdict(limits))
+def settings_of(limits: Limits) -> str:
+    """Return what a verdict records of its making: the limits and the decoding's version."""
+    return f"{documents.digest(asdict(limits))}-{DECODING_VERSION}"
 
 
 def outdated(ledger: pa.Table, inputs: pa.Table, limits: Limits, same_job: Mask | bool) -> Mask:
@@ -29,8 +33,13 @@ def outdated(ledger: pa.Table, inputs: pa.Table, limits: Limits, same_job: Mask 
     servers, so the verdict on such a file holds only within the `same_job`.
     """
     undated = ~columns.present(ledger["modified"]) & ~columns.present(ledger["etag"])
-    unsure = undated & ~(undated & same_job)
+    unsure = undated & np.logical_not(same_job)
     return changed(ledger, inputs) | has_failed(ledger) | cut_short(ledger, limits) | unsure
+
+
+def of_older_decoding(ledger: pa.Table) -> Mask:
+    """Return which verdicts a release reached that heard less than this one does."""
+    return ~columns.mask(pc.ends_with(ledger["_settings"], f"-{DECODING_VERSION}"))
 
 
 def changed(ledger: pa.Table, inputs: pa.Table) -> Mask:
@@ -51,4 +60,5 @@ def has_failed(ledger: pa.Table) -> Mask:
 def cut_short(ledger: pa.Table, limits: Limits) -> Mask:
     """Return which rows may owe their status to other limits than these."""
     limited = columns.among(ledger["status"], [Status.TOO_LARGE.value, Status.PARTIAL.value])
-    return limited & ~columns.among(ledger["limits"], [digest_of(limits)])
+    digest = documents.digest(asdict(limits))
+    return limited & ~columns.mask(pc.starts_with(ledger["_settings"], digest))

@@ -15,7 +15,7 @@ from tracksieve.stages.extract.batch import extract
 from tracksieve.stages.extract.give_up import GiveUpRule
 from tracksieve.stages.extract.options import Extraction
 from tracksieve.stages.extract.parts import Batch
-from tracksieve.stages.extract.resume import Remainder
+from tracksieve.stages.extract.resume import Remainder, units
 from tracksieve.storage import columns
 
 log = logging.getLogger("tracksieve")
@@ -65,13 +65,16 @@ def extract_all(runner: Runner, job: Extraction, left: Remainder, inputs: int) -
 def cut(inputs: pa.Table, workers: int) -> Iterator[tuple[pa.Table, float]]:
     """Yield each batch's inputs and its amount of work, the largest files first.
 
-    Inputs that are copied from one earlier batch stay together, so that it is read once.
+    A family of pieces stays together, and so do the inputs that are copied from one earlier batch.
     """
     earlier = np.asarray(pc.fill_null(inputs["_earlier"], -1))
     work = np.asarray(pc.fill_null(inputs["size"], MIN_BATCH_BYTES)) + FILE_BYTES
     work = work * np.where(columns.present(inputs["_earlier"]), COPY_COST, 1.0)
-    order = np.lexsort((-work, earlier))
-    inputs, earlier, ends = inputs.take(order), earlier[order], np.cumsum(work[order])
+    unit = units(inputs)
+    order = np.lexsort((unit, -np.bincount(unit, work)[unit], earlier))
+    inputs, ends = inputs.take(order), np.cumsum(work[order])
+    bond = np.where(earlier >= 0, -1 - earlier, unit)[order]
+    cuts = np.append(np.flatnonzero(np.diff(bond)) + 1, len(inputs))  # where a batch may end
     least = min(MIN_BATCH_BYTES, ends[-1] / (2 * SHARES_PER_WORKER * workers))
     start, done = 0, 0.0
     while start < len(inputs):
@@ -79,7 +82,6 @@ def cut(inputs: pa.Table, workers: int) -> Iterator[tuple[pa.Table, float]]:
         most = np.clip(left / plan.LATE_WORKERS, LATE_BATCH_BYTES, MAX_BATCH_BYTES)
         target = np.clip(left / (SHARES_PER_WORKER * workers), least, most)
         end = max(start + 1, int(ends.searchsorted(done + target, "right")))
-        if earlier[end - 1] >= 0:
-            end = int(earlier.searchsorted(earlier[end - 1], "right"))
+        end = int(cuts[cuts.searchsorted(end)])
         yield inputs.slice(start, end - start), float(ends[end - 1] - done)
         start, done = end, ends[end - 1]

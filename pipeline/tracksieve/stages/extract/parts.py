@@ -26,8 +26,28 @@ Row = dict[str, Any]
 PART_BYTES = 24 << 20
 PART_ROWS = 50_000
 
-# `_recording` is the row group in the part's fingerprint file, or null with nothing to match.
-PART_LEDGER = LEDGER.append(pa.field("_recording", pa.int64()))
+# What a scan says of a file, besides what a catalogue's ledger does.
+CRAWLED = pa.schema(
+    [
+        ("part_of", pa.string()),
+        ("fetch_url", pa.string()),
+        ("fetch_status", pa.int32()),
+        ("fetch_content_type", pa.string()),
+    ]
+)
+PART_LEDGER = pa.schema(
+    [
+        *LEDGER,
+        *CRAWLED,
+        ("_recording", pa.int64()),  # the row group in the fingerprint file, or null without audio
+        ("_settings", pa.string()),  # what produced the verdict; see `freshness`
+        ("_stream", pa.int32()),  # which of the file's audio streams the fingerprint is of
+        ("_further", pa.bool_()),  # the row only adds a stream to the file of the row before
+        ("_family", pa.string()),  # the inputs that it was read together with
+        ("_payload", pa.string()),  # what a WARC calls this record's content
+        ("_revisits", pa.string()),  # the payload that this record refers to, in place of content
+    ]
+)
 
 
 class Part(msgspec.Struct, frozen=True):
@@ -46,8 +66,11 @@ class Part(msgspec.Struct, frozen=True):
         return [self.ledger, self.frames] if self.frames else [self.ledger]
 
     def read_ledger(self, root: Location, names: Sequence[str] | None = None) -> pa.Table:
-        """Return the part's rows, with these columns or all."""
-        return parquet.read(root / self.ledger.path, names)
+        """Return the part's rows with these columns or all. Those that it lacks are null."""
+        rows = parquet.read(root / self.ledger.path, names := names or PART_LEDGER.names)
+        lacking = [PART_LEDGER.field(name) for name in names if name not in rows.column_names]
+        rows = columns.put(rows, **{each.name: pa.nulls(len(rows), each.type) for each in lacking})
+        return rows.select(names)
 
     def read_frames(self, root: Location, numbers: Sequence[int] | None = None) -> list[Frames]:
         """Return the fingerprints with these numbers, or all of them."""
@@ -66,7 +89,6 @@ class Batch:
     inputs: int
     decoded: int  # the inputs that were not copied from an earlier batch
     decoded_seconds: float
-    limits: str | None = None  # a digest of those that its verdicts were reached under
     reads: Reads = field(default_factory=Reads)
     warnings: tuple[str, ...] = ()
 
@@ -112,6 +134,10 @@ class PartWriter:
 
     def add(self, row: Row, recording: Frames | None, copied_from: Part | None = None) -> None:
         """Add a ledger row, with its fingerprint if it has one."""
+        if not row.get("_further"):  # a file's streams stay in one part
+            if self._held_bytes >= PART_BYTES or len(self._rows) >= PART_ROWS:
+                self.flush()
+            self.statuses[str(row["status"])] += 1
         number = None
         if recording is not None and len(recording):
             number = len(self._recordings)
@@ -121,9 +147,6 @@ class PartWriter:
         if copied_from:
             self._copied_from.add(copied_from.name)
         self._rows.append(row | {"_recording": number})
-        self.statuses[str(row["status"])] += 1
-        if self._held_bytes >= PART_BYTES or len(self._rows) >= PART_ROWS:
-            self.flush()
 
     def flush(self) -> None:
         """Write the rows that have come since the last part as another, if there are any."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from tracksieve.audio.limits import Limits
 from tracksieve.errors import TracksieveError
@@ -14,6 +15,7 @@ from tracksieve.inputs.schemas import INPUTS
 from tracksieve.stages.extract import freshness
 from tracksieve.stages.extract.parts import PART_LEDGER, Batch, Destination, Part
 from tracksieve.storage import columns
+from tracksieve.storage.columns import Mask
 from tracksieve.storage.faults import CredentialsError
 from tracksieve.storage.location import Location
 from tracksieve.storage.prefetch import prefetch
@@ -38,7 +40,7 @@ class Remainder:
 
     kept: Mapping[str, Batch]
     # The other inputs. `_earlier` is the position of the batch to copy one from, or null to decode
-    # it, and `_failed` says that it has failed before.
+    # it. `_failed` says that it has failed before, and `_family` which others it is read with.
     inputs: pa.Table
     earlier: Sequence[Earlier]
 
@@ -72,14 +74,15 @@ def sort_out(
     verdicts hold are copied. Earlier batches come first where several have an input. The parts
     named in `searched` have been joined, and can do without their fingerprints.
     """
+    if "_family" not in inputs.column_names:
+        inputs = columns.put(inputs, _family=pa.nulls(len(inputs), pa.string()))
     ledger = _read_ledgers(earlier)
     source = np.asarray(ledger["_earlier"])
     is_own = np.array([each.is_own for each in earlier], bool)
     copyable = np.array([each.has_fingerprints for each in earlier], bool)
     done = np.array([all(p.name in searched for p in e.batch.parts) for e in earlier], bool)
 
-    entry = source * len(ledger) + np.asarray(pc.index_in(ledger["uri"], ledger["uri"]))
-    holds = ~np.isin(entry, entry[freshness.outdated(ledger, inputs, limits, is_own[source])])
+    holds = _holding(ledger, inputs, limits, is_own[source])
     keep = is_own & (copyable | done) & np.isin(np.arange(len(earlier)), source)
     keep[source[~holds]] = False
     # Two runs at once may both have finished an input.
@@ -87,7 +90,7 @@ def sort_out(
     first = columns.lookup(whole["uri"], whole.select(["uri", "_earlier"]))["_earlier"]
     keep[np.asarray(whole["_earlier"].filter(pc.not_equal(whole["_earlier"], first)))] = False
 
-    left = inputs.select(INPUTS.names)
+    left = inputs.select([*INPUTS.names, "_family"])
     if keep.any():
         left = left.filter(~columns.among(left["uri"], ledger["uri"].filter(keep[source])))
     copies = ledger.select(["uri", "_earlier"]).filter(holds & copyable[source])
@@ -101,6 +104,12 @@ def sort_out(
     )
 
 
+def units(table: pa.Table) -> NDArray[np.intp]:
+    """Number the rows by what is read as one: a family of pieces, or else an input."""
+    keys = pc.coalesce(table["_family"], table["uri"])
+    return np.asarray(pc.index_in(keys, keys), np.intp)
+
+
 def unusable(cause: object) -> str:
     """Return the warning for stored work that cannot be read, which costs only the saving."""
     if isinstance(cause, FileNotFoundError):
@@ -108,24 +117,35 @@ def unusable(cause: object) -> str:
     return f"{str(cause).partition('; ')[0]}, so that work is done again"
 
 
+def _holding(ledger: pa.Table, inputs: pa.Table, limits: Limits, is_own: Mask) -> Mask:
+    """Return the rows that hold, along with all others of their input or family in their batch."""
+    stale = freshness.outdated(ledger, inputs, limits, is_own)
+    stale |= freshness.of_older_decoding(ledger) & ~is_own
+    today = columns.lookup(ledger["uri"], inputs.select(["uri", "_family"]))
+    stale |= ~columns.same(ledger["_family"], today["_family"])
+    entries = np.asarray(ledger["_earlier"]) * len(ledger) + units(ledger)
+    _, entry = np.unique(entries, return_inverse=True)
+    is_input = ~columns.present(ledger["member"]) & ~columns.mask(ledger["_further"])
+    families = pc.value_counts(inputs["_family"].drop_null())
+    size = families.field("counts").take(pc.index_in(ledger["_family"], families.field("values")))
+    stale |= np.bincount(entry, is_input)[entry] < np.asarray(pc.fill_null(size, 0))  # it has grown
+    return np.asarray(np.bincount(entry, stale)[entry] == 0)
+
+
 def _read_ledgers(earlier: Sequence[Earlier]) -> pa.Table:
-    """Return all the batches' rows, with their `limits` and their position as `_earlier`."""
+    """Return what the rule reads of all the batches' rows, with their position as `_earlier`."""
+    names = [*freshness.IDENTITY, "_settings", "_family", "_further"]
+    none = PART_LEDGER.empty_table().select(names)
 
-    def labelled(rows: pa.Table, position: int, limits: str | None) -> pa.Table:
-        digests = pa.repeat(pa.scalar(limits, pa.string()), len(rows))
-        return columns.put(rows, limits=digests, _earlier=pa.repeat(position, len(rows)))
-
-    none = labelled(PART_LEDGER.empty_table().select(freshness.IDENTITY), 0, None)
-
-    def read(position: int) -> pa.Table:
-        root, batch = earlier[position].root, earlier[position].batch
+    def read(source: Earlier) -> pa.Table:
         try:
-            rows = [part.read_ledger(root, freshness.IDENTITY) for part in batch.parts]
+            return pa.concat_tables(p.read_ledger(source.root, names) for p in source.batch.parts)
         except CredentialsError:
             raise
         except (TracksieveError, FileNotFoundError) as error:
             log.warning(unusable(error))
             return none
-        return labelled(pa.concat_tables(rows), position, batch.limits)
 
-    return pa.concat_tables([none, *prefetch(read, range(len(earlier)))])
+    tables = list(prefetch(read, earlier))
+    positions = np.repeat(np.arange(len(tables)), np.fromiter(map(len, tables), int))
+    return columns.put(pa.concat_tables([none, *tables]), _earlier=positions)

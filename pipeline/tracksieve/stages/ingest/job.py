@@ -81,7 +81,7 @@ class IngestJob:
         job = Extraction(to, method.name, False, options.limits, options.keep_going)
         if len(self._todo):
             runner.cluster.require()
-            log.info("%s inputs, %s of them to read", f"{inputs:,}", f"{len(self._todo):,}")
+            log.info("Inputs: %s, of which %s to read", f"{inputs:,}", f"{len(self._todo):,}")
         with working_in(root, to.work):
             audio = NewAudio.extract(runner, job, self._todo, inputs)
             verdicts = pa.concat_tables([self._standing, audio.ledger()])
@@ -109,7 +109,10 @@ class IngestJob:
     def _standing_verdicts(self) -> pa.Table:
         """Return the ledger's rows for those of today's inputs that need no reading."""
         rows, inputs, held = self._stored, self._request.inputs, self._state.tracks
-        outdated = freshness.outdated(rows, inputs, self._options.limits, same_job=False)
+        verdicts = columns.put(rows, _settings=rows["limits"])
+        outdated = freshness.outdated(verdicts, inputs, self._options.limits, same_job=False)
+        hard = columns.among(rows["status"], freshness.HARD_TO_HEAR)
+        outdated |= hard & freshness.of_older_decoding(verdicts)
         rows = rows.filter(~columns.among(rows["uri"], rows["uri"].filter(outdated)))
         # A verdict is not enough for a file whose audio is wanted, and not in the catalogue.
         wanted = changes.apply(self._state, rows, self._request).accepted

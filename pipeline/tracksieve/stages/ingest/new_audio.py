@@ -7,14 +7,15 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from tracksieve.catalogue.commits import State
+from tracksieve.catalogue.commits import State, contents
 from tracksieve.catalogue.records import Segment
 from tracksieve.catalogue.schemas import CATALOGUE_LEDGER
 from tracksieve.errors import TracksieveError
 from tracksieve.runtime.runner import Runner
 from tracksieve.stages import plan
-from tracksieve.stages.extract import freshness, resume
+from tracksieve.stages.extract import resume
 from tracksieve.stages.extract.job import extract_all
 from tracksieve.stages.extract.options import Extraction
 from tracksieve.stages.extract.parts import PART_LEDGER, Batch, Destination, parts_of
@@ -26,6 +27,8 @@ from tracksieve.storage.prefetch import prefetch
 
 # An empty record, under a name that a vacuum knows for a job's.
 _MARKER = "0000000.json"
+# What a track knows of its recording.
+_RECORDING = ("sha256", "duration", "segment", "recording")
 
 
 def workplace(root: Location, *job: object) -> Destination:
@@ -54,8 +57,7 @@ class NewAudio:
     extraction: Extraction
     batches: Sequence[Batch]
     segment: Segment | None = None
-    # The SHA-256 of each of the segment's recordings.
-    _hashes: pa.ChunkedArray = field(default_factory=lambda: pa.chunked_array([], pa.string()))
+    _new: pa.Table = field(default_factory=lambda: State().tracks.select(_RECORDING))
 
     @classmethod
     def extract(cls, runner: Runner, job: Extraction, todo: pa.Table, inputs: int) -> "NewAudio":
@@ -80,14 +82,17 @@ class NewAudio:
 
     def ledger(self) -> pa.Table:
         """Return the verdicts on the files that were read, as rows of the catalogue's ledger."""
-        limits = pa.repeat(freshness.digest_of(self.extraction.limits), len(self._rows))
-        return columns.conform(columns.put(self._rows, limits=limits), CATALOGUE_LEDGER)
+        rows = self._rows
+        # A piece is no track, any more than an archive is: its whole has the audio.
+        archive = pc.or_(rows["archive"], pc.is_valid(rows["part_of"]))
+        rows = columns.put(rows, limits=rows["_settings"], archive=archive)
+        return columns.conform(rows, CATALOGUE_LEDGER)
 
     def index(self, wanted: pa.Table, state: State) -> None:
         """Build a segment of those recordings that the `wanted` tracks need and `state` lacks."""
         rows = self._rows.filter(columns.present(self._rows["_recording"]))
         needed = columns.among(rows["sha256"], wanted["sha256"]) & columns.is_first(rows["sha256"])
-        rows = rows.filter(needed & ~columns.among(rows["sha256"], state.tracks["sha256"]))
+        rows = rows.filter(needed & ~columns.among(contents(rows), contents(state.tracks)))
         if not len(rows):
             return
         parts, to = list(parts_of(self.batches)), self.extraction.to
@@ -98,21 +103,22 @@ class NewAudio:
         name = documents.digest([part.name for part in parts], rows["sha256"].to_pylist())
         method = self.extraction.method
         self.segment = build_segment(self.runner, to.root, to.work, method, name, stored)
-        self._hashes = rows["sha256"]
+        numbers, segment = np.arange(len(rows), dtype=np.uint32), pa.repeat(name, len(rows))
+        self._new = columns.put(rows, segment=segment, recording=numbers).select(_RECORDING)
 
     def has(self, hashes: pa.ChunkedArray, state: State) -> Mask:
         """Return which of these contents have a recording, in `state` or in the new segment."""
-        return columns.among(hashes, state.tracks["sha256"]) | columns.among(hashes, self._hashes)
+        stored = state.tracks["sha256"], self._new["sha256"]
+        return columns.among(hashes, stored[0]) | columns.among(hashes, stored[1])
 
     def attach(self, tracks: pa.Table, state: State) -> State:
         """Return the state with these tracks, each pointed at the recording of its content."""
-        new = {"sha256": self._hashes, "recording": np.arange(len(self._hashes), dtype=np.uint32)}
-        new["segment"] = pa.repeat(self.segment.id if self.segment else "", len(self._hashes))
-        stored = pa.concat_tables([state.tracks.select(list(new)), pa.table(new)])
+        new = self._new.filter(~columns.among(contents(self._new), contents(state.tracks)))
+        stored = pa.concat_tables([new, state.tracks.select(_RECORDING)])
         found = columns.lookup(tracks["sha256"], stored, "sha256")
         if found["segment"].null_count:  # content that we relied on was removed meanwhile
             root = self.extraction.to.root
             raise TracksieveError(f"another job changed {root}; retry the same command")
-        tracks = columns.put(tracks, segment=found["segment"], recording=found["recording"])
+        tracks = columns.put(tracks, **{name: found[name] for name in _RECORDING})
         segments = [*state.segments, *filter(None, [self.segment])]
         return replace(state, tracks=tracks, segments=segments)

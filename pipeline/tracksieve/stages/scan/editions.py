@@ -69,7 +69,11 @@ def tidy(report: Location, run: Run) -> None:
     plan.clear(report, f"{WORK}/extract", {f"{WORK}/extract/{n}.json" for n in edition.batches})
     batches = to.stage.receipts().values()
     plan.clear(report, to.ledgers, {part.ledger.path for part in parts_of(batches)})
-    needed = [b for b in batches if run.keeps_fingerprints or b.statuses.get("failed")]
+    needed = [
+        b
+        for b in batches
+        if run.keeps_fingerprints or (run.counts.failed and "failed" in b.statuses)
+    ]
     plan.clear(report, to.fingerprints, {p.frames.path for p in parts_of(needed) if p.frames})
     joined, names = plays.find_joined(report), (part.name for part in parts_of(batches))
     plays.keep_only(report, (joined[name] for name in names if needed and name in joined))

@@ -10,6 +10,7 @@ from tracksieve.audio.limits import Limits
 from tracksieve.catalogue import snapshots
 from tracksieve.catalogue.records import Snapshot
 from tracksieve.inputs.listing import Sources
+from tracksieve.inputs.pieces import families
 from tracksieve.inputs.schemas import INPUTS
 from tracksieve.inputs.table import list_inputs
 from tracksieve.runtime.runner import Runner
@@ -24,6 +25,7 @@ from tracksieve.stages.scan.reuse import Savings
 from tracksieve.stages.scan.schemas import FILES
 from tracksieve.stages.scan.summary import Forecast, ScanSummary, summarise
 from tracksieve.stages.scan.writer import ReportOptions, ReportWriter
+from tracksieve.storage import columns
 from tracksieve.storage.location import Location
 
 log = logging.getLogger("tracksieve")
@@ -72,7 +74,7 @@ class ScanJob:
             reused = self._reused(snapshot)
         if writer.run:
             log.info("Retrying %s failed files", f"{writer.run.counts.failed:,}")
-        log.info("%s inputs, against snapshot %d", f"{len(inputs):,}", snapshot.number)
+        log.info("Inputs: %s, against snapshot %d", f"{len(inputs):,}", snapshot.number)
         savings = self._savings(snapshot, reused)
         to = reports.destination(self._out)
         job = Extraction(to, snapshot.method, True, options.limits, options.keep_going)
@@ -116,6 +118,7 @@ class ScanJob:
     def _sort_out(self, savings: Savings) -> resume.Remainder:
         inputs, limits = self._inputs, self._options.limits
         with self._runner.timed("list"):
+            inputs = columns.put(inputs, _family=families(inputs))
             return resume.sort_out(inputs, savings.earlier, limits, savings.precedents)
 
     def _note_newer_snapshot(self, begun: Plan) -> None:

@@ -66,10 +66,14 @@ class Counts:
     matched_tracks: int = 0
     joined_seconds: float = 0.0
     carried_matches: int = 0
+    links: int = 0  # inputs on the web
+    dead_links: int = 0
 
     @property
     def failed(self) -> int:
-        return self.statuses.get("failed", 0)
+        """The files to try again. Dead links count only if most are dead, as after a fault."""
+        excused = self.dead_links if 2 * self.dead_links <= self.links else 0
+        return self.statuses.get("failed", 0) - excused
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -33,7 +33,7 @@ def check_nothing_is_new(out: Location, run: Run, inputs: pa.Table, limits: Limi
             f"since ({inputs['uri'][new[0]]}); {way_out}"
         )
     then = pa.repeat(documents.digest(run.limits), len(files))
-    if count := int(freshness.cut_short(columns.put(files, limits=then), limits).sum()):
+    if count := int(freshness.cut_short(columns.put(files, _settings=then), limits).sum()):
         log.warning("%s files were cut short under other limits; to read them, %s", count, way_out)
 
 

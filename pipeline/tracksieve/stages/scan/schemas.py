@@ -3,12 +3,13 @@
 import pyarrow as pa
 
 from tracksieve.catalogue.schemas import LEDGER
+from tracksieve.stages.extract.parts import CRAWLED
 
 # The newest format that this release reads. A report has the format that its method needs.
 REPORT_FORMAT = 2
 
 # A manifest's other columns follow those of FILES.
-FILES = LEDGER.append(pa.field("matched_seconds", pa.float64()))
+FILES = pa.schema([*LEDGER, ("matched_seconds", pa.float64()), *CRAWLED])
 # What verification measures of a play, and the decimals that `matches` gives each.
 MEASURES = {
     **dict.fromkeys(("query_start", "query_end", "ref_start", "ref_end"), 3),
@@ -33,6 +34,7 @@ MATCHES = pa.schema(
         ("method", pa.string()),
         ("ber", pa.float64()),
         ("score", pa.float64()),
+        ("stream", pa.int32()),
     ]
 )
 EVIDENCE = pa.schema(

@@ -41,6 +41,7 @@ class ScanSummary:
     costs: dict[str, dict[str, int]]
     joined_seconds: float = 0.0
     carried_matches: int = 0
+    dead_links: int = 0
     forecast: Forecast | None = None
 
 
@@ -57,5 +58,5 @@ def summarise(
         failed=counts.failed,
         timings=runner.timings(),
         costs=runner.spent(),
-        **asdict(counts),
+        **{name: value for name, value in asdict(counts).items() if name != "links"},
     )

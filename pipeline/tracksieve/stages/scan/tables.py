@@ -1,68 +1,83 @@
 """The report stage: turns the parts' ledger rows and plays into the tables that analysts read."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from tracksieve.audio.status import Status
 from tracksieve.catalogue.schemas import TRACKS
 from tracksieve.runtime.runner import Runner, Stage, Task
-from tracksieve.stages import plan
-from tracksieve.stages.extract.parts import PART_ROWS, Part, Row
+from tracksieve.stages.extract.parts import PART_LEDGER, Part, Row
 from tracksieve.stages.scan import reports
-from tracksieve.stages.scan.join import grid
 from tracksieve.stages.scan.join.grid import Join
-from tracksieve.stages.scan.join.plays import PLAYS, Joined, under_threshold_of
+from tracksieve.stages.scan.join.plays import Joined, under_threshold_of
 from tracksieve.stages.scan.join.seeds import BEFORE
-from tracksieve.stages.scan.matches import match_rows, matched_seconds
+from tracksieve.stages.scan.matches import across_streams, match_rows, matched_seconds
+from tracksieve.stages.scan.records import Counts
 from tracksieve.stages.scan.schemas import EVIDENCE, FILES, MATCHES
-from tracksieve.storage import columns, parquet
+from tracksieve.stages.scan.shares import Share, read_plays, share_out
+from tracksieve.storage import columns, parquet, urls
 from tracksieve.storage.prefetch import prefetch, together
 
-# A query's part, its number there, and a recording's content key.
-Pair = tuple[str, int, int]
+# What a web server answers for a file that is not there, and will not be.
+DEAD_STATUSES = (404, 410)
+# What a WARC's revisit record takes from the record with its payload.
+_OF_THE_PAYLOAD = (
+    "status",
+    "detail",
+    "size",
+    "sha256",
+    "duration",
+    "codec",
+    "_streams",
+    "_seconds",
+)
 
-
-@dataclass(frozen=True)
-class Share:
-    """What one report task writes: a file in each table, for some parts."""
-
-    name: str
-    parts: Mapping[Part, Joined]
-    extra: pa.Table  # the `uri` of each of their inputs, and the manifest's own columns
-    repeats: Collection[Pair]  # whose evidence an identical file has written
+# A query's plays by recording, for each part's name and number of a query in it.
+Plays = Mapping[tuple[str, int], Mapping[int, list[Row]]]
 
 
 @dataclass(frozen=True)
 class Written:
-    """The receipt of a report task."""
+    """The receipt of a report task. `totals` are fields of `Counts`."""
 
-    matches: int
-    carried_matches: int
-    matched_files: int
+    statuses: Mapping[str, int]
+    totals: Mapping[str, int]
     track_rows: tuple[int, ...]
 
 
 def write_tables(
     runner: Runner, join: Join, edition: int, parts: Mapping[Part, Joined], extra: pa.Table
-) -> tuple[list[str], list[Written], int]:
-    """Write one edition of all four tables. `extra` has the columns to add to `files`, by URI.
+) -> tuple[tuple[str, ...], Counts]:
+    """Write one edition of all four tables, and return the names of its files and its counts.
 
-    Returns the names of the files, the tasks' receipts, and the number of matched tracks.
+    `extra` has the columns to add to `files`, by URI.
     """
     with runner.timed("report"):
-        shares = list(_share_out(join, edition, parts, extra))
-    tasks = [Task(share.name, partial(write_share, join, share)) for share in shares]
+        shares = {part_name(edition, s.number): s for s in share_out(join, parts, extra)}
+    tasks = [Task(name, partial(write_share, join, name, share)) for name, share in shares.items()]
     written = runner.run(Stage("report", Written), tasks)
     with runner.timed("report"):
         tracks = join.catalogue.open().rows(sorted({n for w in written for n in w.track_rows}))
         tracks = columns.conform(tracks.filter(columns.is_first(tracks["track_id"])), TRACKS)
-        _write(join, "tracks", shares[0].name, tracks.sort_by("track_id"))
-    return [reports.part_file(share.name) for share in shares], written, len(tracks)
+        _write(join, "tracks", part_name(edition, 0), tracks.sort_by("track_id"))
+    statuses = sum((Counter(each.statuses) for each in written), Counter[str]())
+    totals = sum((Counter(each.totals) for each in written), Counter[str]())
+    counts = Counts(
+        files=statuses.total(),
+        statuses={status.value: statuses[status] for status in Status if statuses[status]},
+        matches=totals["matches"],
+        matched_files=totals["matched_files"],
+        matched_tracks=len(tracks),
+        carried_matches=totals["carried_matches"],
+        links=totals["links"],
+        dead_links=totals["dead_links"],
+    )
+    return tuple(map(reports.part_file, shares)), counts
 
 
 def part_name(edition: int, number: int) -> str:
@@ -70,111 +85,76 @@ def part_name(edition: int, number: int) -> str:
     return f"e{edition:04d}-{number:05d}"
 
 
-def write_share(join: Join, share: Share) -> Written:
+def write_share(join: Join, name: str, share: Share) -> Written:
     """Write some parts' `files`, `matches` and `evidence`, with today's tracks and thresholds."""
-    recordings, stored = join.catalogue.open(), _read_plays(join, share.parts)
-    numbers = recordings.find(np.asarray(stored["content"])).tolist()
+    plays = _standing_plays(join, {**share.revisited, **share.parts})
+    tracks = join.catalogue.open().tracks(n for found in plays.values() for n in found)
+    payloads = {f["_payload"]: f for f in _files(join, share.revisited) if f["_payload"]}
+    files: list[Row] = []
+    matches: list[Row] = []
+    evidence: list[Row] = []
+    for file in _files(join, share.parts):
+        if payload := payloads.get(file["_revisits"]):
+            file |= {key: payload[key] for key in _OF_THE_PAYLOAD}
+        found = across_streams({n: plays.get(query, {}) for n, query in file["_streams"].items()})
+        longest = file | {"duration": file["_seconds"]}
+        rows = match_rows(longest, found, tracks, join.method, join.with_itself)
+        if join.with_itself:
+            rows = [row for row in rows if row["track"]["row"] < file[BEFORE]]
+        for row in () if payload else rows:
+            play = row["play"]
+            if (play["part"], play["query"], play["content"]) not in share.repeats:
+                evidence.append(play | {"match_id": row["match_id"]})
+        matches += rows
+        files.append(file | {"matched_seconds": matched_seconds(rows)})
+    tables = {
+        "matches": columns.from_rows(matches, MATCHES),
+        "evidence": columns.from_rows(evidence, EVIDENCE),
+        "files": _with_columns(columns.from_rows(files, FILES), share.extra),
+    }
+    together(*(partial(_write, join, table, name, rows) for table, rows in tables.items()))
+    links = [file for file in files if file["member"] is None and urls.is_web(file["uri"])]
+    totals = {
+        "matches": len(matches),
+        "carried_matches": sum(row["play"]["carried"] for row in matches),
+        "matched_files": sum(bool(file["matched_seconds"]) for file in files),
+        "links": len(links),
+        "dead_links": sum(file["fetch_status"] in DEAD_STATUSES for file in links),
+    }
+    statuses = Counter(file["status"] for file in files)
+    return Written(dict(statuses), totals, tuple({row["track"]["row"] for row in matches}))
+
+
+def _standing_plays(join: Join, parts: Mapping[Part, Joined]) -> Plays:
+    """Return those of the parts' plays that pass today's threshold."""
+    stored = read_plays(join, parts)
+    numbers = join.catalogue.open().find(np.asarray(stored["content"])).tolist()
     plays: dict[tuple[str, int], dict[int, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row, number in zip(stored.to_pylist(), numbers, strict=True):
         if play := under_threshold_of(row, join.search):
             plays[play["part"], play["query"]][number].append(play)
-    tracks = recordings.tracks(numbers)
-    ledgers = list(prefetch(lambda part: part.read_ledger(join.report), share.parts))
-    matches: list[Row] = []
-    seconds = []
-    for part, ledger in zip(share.parts, ledgers, strict=True):
-        names = ["uri", "member", "sha256", "duration", "_recording", *[BEFORE] * join.with_itself]
-        for query in ledger.select(names).to_pylist():
-            found = plays.get((part.name, query["_recording"]), {})
-            rows = match_rows(query, found, tracks, join.method, join.with_itself)
-            if join.with_itself:
-                rows = [row for row in rows if row["track"]["row"] < query[BEFORE]]
-            matches += rows
-            seconds.append(matched_seconds(rows))
-    evidence = [
-        row["play"] | {"match_id": row["match_id"]}
-        for row in matches
-        if (row["play"]["part"], row["play"]["query"], row["play"]["content"]) not in share.repeats
-    ]
-    files = pa.concat_tables(columns.conform(ledger, FILES) for ledger in ledgers)
-    extra = columns.lookup(files["uri"], share.extra).drop_columns("uri")
-    files = columns.put(files, matched_seconds=pa.array(seconds, pa.float64()))
-    tables = {
-        "matches": columns.from_rows(matches, MATCHES),
-        "evidence": columns.from_rows(evidence, EVIDENCE),
-        "files": pa.table([*files.columns, *extra.columns], [*FILES.names, *extra.column_names]),
-    }
-    together(*(partial(_write, join, name, share.name, table) for name, table in tables.items()))
-    return Written(
-        matches=len(matches),
-        carried_matches=sum(row["play"]["carried"] for row in matches),
-        matched_files=sum(map(bool, seconds)),
-        track_rows=tuple({row["track"]["row"] for row in matches}),
-    )
+    return plays
 
 
-def _share_out(
-    join: Join, edition: int, parts: Mapping[Part, Joined], extra: pa.Table
-) -> Iterator[Share]:
-    def read(part: Part) -> pa.Table:
-        rows = part.read_ledger(join.report, ["uri", "sha256", "_recording"])
-        short = pc.utf8_slice_codeunits(rows["sha256"], 0, 20)
-        return columns.put(rows, sha256=short, part=pa.repeat(part.name, len(rows)))
-
-    ledgers = dict(zip(parts, prefetch(read, parts), strict=True))
-    repeats = {} if join.with_itself else _repeats(join, parts, pa.concat_tables(ledgers.values()))
-    listed = pc.index_in(pa.concat_tables(ledgers.values())["uri"], extra["uri"])
-
-    def size(part: Part) -> float:
-        return part.seconds / grid.REPORT_SECONDS + len(ledgers[part]) / PART_ROWS
-
-    start = 0
-    for number, members in enumerate(plan.group(parts, size, 1)):
-        rows = sum(len(ledgers[part]) for part in members)
-        yield Share(
-            part_name(edition, number),
-            {part: parts[part] for part in members},
-            extra.take(pc.unique(listed.slice(start, rows)).drop_null()),
-            {pair for part in members for pair in repeats.get(part.name, ())},
-        )
-        start += rows
+def _files(join: Join, parts: Mapping[Part, Joined]) -> Iterator[Row]:
+    """Yield each file's row, with its `_streams` as queries and the `_seconds` of the longest."""
+    names = [*PART_LEDGER.names, BEFORE] if join.with_itself else None
+    ledgers = prefetch(lambda part: part.read_ledger(join.report, names), parts)
+    for part, ledger in zip(parts, ledgers, strict=True):
+        files: list[Row] = []
+        for row in ledger.to_pylist():
+            if not row["_further"]:
+                files.append(row | {"_streams": {}, "_seconds": 0.0})
+            if row["_recording"] is not None:
+                files[-1]["_streams"][row["_stream"] or 0] = part.name, row["_recording"]
+                files[-1]["_seconds"] = max(files[-1]["_seconds"], row["duration"])
+        yield from files
 
 
-def _repeats(join: Join, parts: Mapping[Part, Joined], ledger: pa.Table) -> dict[str, list[Pair]]:
-    """Return, by part, the plays that an earlier, identical file has too.
-
-    Identical files share their match IDs, so only the first of them writes the evidence.
-    """
-    queries = ledger.filter(columns.present(ledger["_recording"]))
-    again = queries["sha256"].filter(~columns.is_first(queries["sha256"]))
-    twins = queries.filter(columns.among(queries["sha256"], again))
-    hashes = {(row["part"], row["_recording"]): row["sha256"] for row in twins.to_pylist()}
-    names = {name for name, _ in hashes}
-    theirs = {part: joined for part, joined in parts.items() if part.name in names}
-    plays = _read_plays(join, theirs, ["part", "query", "content"])
-    seen, repeats = set(), defaultdict(list)
-    for part, query, content in sorted(set(zip(*plays.to_pydict().values(), strict=True))):
-        if sha256 := hashes.get((part, query)):
-            if (sha256, content) in seen:
-                repeats[part].append((part, query, content))
-            seen.add((sha256, content))
-    return repeats
-
-
-def _read_plays(
-    join: Join, parts: Mapping[Part, Joined], names: Sequence[str] = tuple(PLAYS.names)
-) -> pa.Table:
-    """Return these parts' plays. A file may also hold those of other parts, or stale ones."""
-    owners = defaultdict(list)
-    for part, joined in parts.items():
-        for file in joined.files:
-            owners[file.path].append(part.name)
-
-    def read(path: str) -> pa.Table:
-        rows = parquet.read(join.report / path, names)
-        return rows.filter(columns.among(rows["part"], owners[path]))
-
-    return pa.concat_tables([PLAYS.empty_table().select(names), *prefetch(read, owners)])
+def _with_columns(files: pa.Table, extra: pa.Table) -> pa.Table:
+    """Return the files with the manifest's own columns, which never leave Arrow."""
+    added = columns.lookup(files["uri"], extra).drop_columns("uri")
+    return pa.table([*files.columns, *added.columns], [*files.column_names, *added.column_names])
 
 
 def _write(join: Join, table: str, name: str, rows: pa.Table) -> None:

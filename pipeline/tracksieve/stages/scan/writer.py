@@ -21,12 +21,12 @@ from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.matching.search.settings import plan_search
 from tracksieve.runtime.runner import Runner
 from tracksieve.stages import plan
-from tracksieve.stages.extract.parts import Batch, count_statuses, parts_of
+from tracksieve.stages.extract.parts import Batch, parts_of
 from tracksieve.stages.scan import editions, reports, tables
 from tracksieve.stages.scan.join.carry import Precedent
 from tracksieve.stages.scan.join.grid import Join
 from tracksieve.stages.scan.join.job import clear_scratch, join_all
-from tracksieve.stages.scan.records import Counts, Edition, Plan, Run, Searched, Settings
+from tracksieve.stages.scan.records import Edition, Plan, Run, Searched, Settings
 from tracksieve.stages.scan.reports import PLAN, RUN
 from tracksieve.stages.scan.schemas import REPORT_FORMAT
 from tracksieve.stages.scan.summary import ScanSummary, summarise
@@ -170,20 +170,14 @@ class ReportWriter:
         joined = dict(zip(parts, join_all(runner, join, parts, precedents).values(), strict=True))
         if run := self._finished():
             return run
-        names, written, tracks = tables.write_tables(runner, join, edition.number, joined, extra)
-        statuses = count_statuses(batches.values())
-        counts = Counts(
+        names, counts = tables.write_tables(runner, join, edition.number, joined, extra)
+        counts = replace(
+            counts,
             inputs=sum(batch.inputs for batch in batches.values()),
-            files=statuses.total(),
             seconds=round(sum(part.seconds for part in parts), 3),
             decoded=sum(batch.decoded for batch in batches.values()),
             decoded_seconds=round(sum(batch.decoded_seconds for batch in batches.values()), 3),
-            statuses=dict(statuses),
-            matches=sum(each.matches for each in written),
-            matched_files=sum(each.matched_files for each in written),
-            matched_tracks=tracks,
             joined_seconds=round(sum(part.seconds for part in parts if joined[part].in_full), 3),
-            carried_matches=sum(each.carried_matches for each in written),
         )
         run = Run(
             **vars(self.plan),
@@ -194,7 +188,7 @@ class ReportWriter:
             timings=runner.timings(),
             costs=runner.spent(),
             edition=edition.number,
-            parts=tuple(names),
+            parts=names,
         )
         return editions.publish(self._out, run)
 

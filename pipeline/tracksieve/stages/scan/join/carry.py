@@ -20,7 +20,7 @@ from tracksieve.storage.location import Location
 from tracksieve.storage.parquet import StoredFile
 from tracksieve.storage.prefetch import prefetch
 
-_FILE = ("uri", "member", "sha256")
+_FILE = ("uri", "member", "sha256", "_stream")
 _QUERIES = (*_FILE, "_recording")
 
 
@@ -88,7 +88,7 @@ def _as_own(report: Location, part: Part, tables: Sequence[pa.Table]) -> pa.Tabl
     if not tables:
         return PLAYS.empty_table()
     rows, queries = pa.concat_tables(tables), part.read_ledger(report, _QUERIES)
-    found = pc.index_in(columns.joined(rows, *_FILE), columns.joined(queries, *_FILE))
+    found = pc.index_in(_keys(rows), _keys(queries))
     rows = columns.put(
         rows,
         part=pa.repeat(part.name, len(rows)),
@@ -96,3 +96,7 @@ def _as_own(report: Location, part: Part, tables: Sequence[pa.Table]) -> pa.Tabl
         carried=pa.repeat(True, len(rows)),
     )
     return columns.conform(rows.filter(columns.present(rows["query"])), PLAYS)
+
+
+def _keys(table: pa.Table) -> pa.ChunkedArray:
+    return columns.joined(columns.put(table, _stream=table["_stream"].cast(pa.string())), *_FILE)
