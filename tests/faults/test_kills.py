@@ -24,7 +24,7 @@ INGEST = {
     "shuffle": (RECEIPT.format("shuffle"), 1),
     "index": (RECEIPT.format("index"), 0),
     "commit": ("PUT .*/snapshots/", 0),
-    "ledger": ("PUT .*/ledger/", 0),
+    "ledger": ("PUT .*/cat/ledger/", 0),
     "tidy": ("DELETE ", 0),
 }
 SCAN = {

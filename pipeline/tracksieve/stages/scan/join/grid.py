@@ -137,7 +137,8 @@ def count_loads(slices: int, seconds: float, workers: int, least: float, most: f
     """
     several = math.ceil(TASKS_PER_WORKER * workers / slices)
     present = min(workers // math.gcd(workers, slices), several) if slices < 2 * workers else 1
-    late = min(TASKS_PER_WORKER * plan.LATE_WORKERS // slices, seconds // max(least, 1))
+    least = max(least, MIN_GROUP_SECONDS)
+    late = min(TASKS_PER_WORKER * plan.LATE_WORKERS // slices, seconds // least)
     return max(present, int(late), math.ceil(seconds / most))
 
 
