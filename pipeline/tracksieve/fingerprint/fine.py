@@ -43,8 +43,6 @@ STRONG_TILT = 0.4  # higher bands are wider, and so their bits are steadier in n
 # Words find music in the pauses of a voice, and peaks find the rest. So only the quietest frames
 # of each group are looked up; more of them found nothing more.
 QUIET_FRAMES, GROUP_FRAMES = 8, 32
-REFERENCE_PEAK_RANKS = 16
-REFERENCE_PEAKS_PER_FRAME = 2
 
 SILENT_ENERGY = 4e-10  # -87 dBFS within the bands: just above the dither of 16-bit audio
 SILENT_QUERY_ENERGY = 4e-12  # 20 dB lower, for copies that were turned down
@@ -53,7 +51,7 @@ _TINY = np.float32(1e-30)
 
 _VIEWS = GRID.phases + 1
 _VIEW_COLUMNS = WORDS + 2
-_PEAK_COLUMNS = peaks.PER_FRAME // 4
+_PEAK_COLUMNS = peaks.QUERY_PEAKS_PER_FRAME // 4
 _COLUMNS = _VIEWS * _VIEW_COLUMNS + _PEAK_COLUMNS
 _WIDE_BITS = GRID.reach + BITS + GRID.headroom
 # The spectra around a frame's own that its peaks and its later view need.
@@ -83,7 +81,7 @@ def reference(chunks: Iterable[Samples]) -> Reference:
         audible.append(_over_lag(energies.sum(axis=1)) > SILENT_ENERGY)
         middle = power[_BEFORE + LAG // 2 :][: len(difference), : _PLAIN_EDGES[-1]]
         cells.append(describe(np.add.reduceat(middle, _PLAIN_EDGES[:-1], axis=1), audible[-1]))
-        picked.append(_pick_peaks(power))
+        picked.append(_pick_peaks(power, in_query=False))
     if not words:
         nothing = np.zeros(0, np.uint32)
         return Reference(nothing.reshape(0, WORDS), nothing, nothing)
@@ -92,8 +90,7 @@ def reference(chunks: Iterable[Samples]) -> Reference:
     marks = packing.make_marks(
         np.concatenate(audible), counted[: len(merit)], FRAMES_PER_POSTING, merit - merit.min()
     )
-    ranked = _rank_peaks(picked, REFERENCE_PEAK_RANKS)[:, :REFERENCE_PEAKS_PER_FRAME]
-    stored_peaks = np.ascontiguousarray(ranked).view(np.uint32)[:, 0]
+    stored_peaks = peaks.rank(picked).view(np.uint32)[:, 0]
     stored_peaks[marks < packing.DISTINCTIVE] = 0
     return Reference(np.concatenate(words), marks | np.concatenate(strong), stored_peaks)
 
@@ -103,10 +100,10 @@ def query(chunks: Iterable[Samples]) -> Query:
     parts, picked = [np.zeros((0, _COLUMNS), np.uint64)], []
     for power in _power_blocks(chunks):
         parts.append(_views(power))
-        picked.append(_pick_peaks(power))
+        picked.append(_pick_peaks(power, in_query=True))
     features = np.concatenate(parts)
     if picked:
-        features[:, -_PEAK_COLUMNS:] = _rank_peaks(picked, peaks.RANKS).view(np.uint64)
+        features[:, -_PEAK_COLUMNS:] = peaks.rank(picked).view(np.uint64)
     return features
 
 
@@ -180,16 +177,11 @@ def _quietest(loudness: Floats, audible: NDArray[np.bool_]) -> NDArray[np.intp]:
     return np.asarray(frames[np.isfinite(padded[frames])])
 
 
-def _pick_peaks(power: Floats) -> tuple[peaks.Packed, Floats]:
+def _pick_peaks(power: Floats, in_query: bool) -> peaks.Picked:
     """A frame's peaks are those of the spectrum in the middle of its lag."""
     frames = len(power) - _BEFORE - LAG - _AFTER
     around = power[_BEFORE + LAG // 2 - peaks.RADIUS :][: frames + 2 * peaks.RADIUS]
-    return peaks.pick(around, BIN_HZ, SILENT_PEAK_POWER)
-
-
-def _rank_peaks(picked: list[tuple[peaks.Packed, Floats]], ranks: int) -> peaks.Packed:
-    packed, strengths = map(np.concatenate, zip(*picked, strict=True))
-    return peaks.rank(packed, strengths, ranks)
+    return peaks.pick(around, BIN_HZ, SILENT_PEAK_POWER, in_query)
 
 
 TUNING = Tuning(

@@ -7,7 +7,7 @@ a weak one, since chance fills a given cell with it less often.
 import numpy as np
 from numpy.typing import NDArray
 
-from tracksieve.fingerprint.peaks import RANKS, STEPS_PER_SEMITONE
+from tracksieve.fingerprint.peaks import STEPS_PER_SEMITONE
 from tracksieve.matching.kernels.jit import kernel, prefetch, signed
 from tracksieve.matching.search.constellations import (
     CONTEXT_CELL_BITS,
@@ -32,9 +32,19 @@ from tracksieve.matching.search.constellations import (
 )
 
 UNITS_PER_NAT = 16  # evidence is added up in whole numbers
-# What a peak of each rank is worth in a cell.
-WORTH = np.rint(UNITS_PER_NAT * (np.log(60 / (np.arange(RANKS) + 6)) + 0.5)).astype(np.int64)
-NEIGHBOUR_COST = 10  # taken off in a cell that the peak only lies near
+
+# What a peak in the right cell is worth, in nats. The figures are those of a logistic regression
+# that told the true hits of buried music from chance hits.
+PEAK_NATS = 4.5
+RANK_NATS = 0.27  # less for each e-fold of its rank,
+REPEAT_NATS = 0.58  # of the peaks as strong on the same note,
+CROWD_NATS = 0.29  # and of those within half an octave
+NEIGHBOUR_COST = 12  # in units: in a cell that the peak only lies near,
+CHORD_COST = 8  # at the anchor's own moment, where its overtones are,
+DETUNING_COST = 16  # and for each sixth of a semitone between two anchors at the original pitch
+EMPTY_WORTH = 6  # a cell that a posting leaves unused is better than one that misses
+
+PRIO = 4
 TIME_SLACK = 0.6  # frames that a peak may lie from its cell
 PITCH_SLACK = 1  # the same in sixths of a semitone
 ANCHOR_SLACK = 2  # between the pitches of two anchors, in the same unit
@@ -43,21 +53,47 @@ LONGEST_SCAN = 1024  # postings of a pair; a longer range is searched for the li
 MOST_EQUAL_HASHES = 16384  # a constellation that more postings share says nothing about any
 
 Ints = NDArray[np.int64]
-PeakArrays = tuple[NDArray[np.float64], Ints, Ints]  # times, pitches and ranks
+PeakArrays = tuple[NDArray[np.float64], Ints, Ints, Ints]  # times, pitches, ranks and worths
 # The key's width, the first key, where each key's postings start, the hashes and the contexts.
 Directory = tuple[int, int, NDArray[np.uint32], NDArray[np.uint32], NDArray[np.uint64]]
+
+
+@kernel
+def appraise(times: NDArray[np.float64], pitches: Ints, ranks: Ints) -> Ints:
+    """Return what each peak of a query is worth as evidence.
+
+    Tunes in one key and beat share their repeated notes by chance, so those are worth little.
+    """
+    worths, first, end = np.empty(len(times), np.int64), 0, 0
+    for peak in range(len(times)):
+        while times[first] <= times[peak] - ROWS * ROW_FRAMES:
+            first += 1
+        while end < len(times) and times[end] < times[peak] + ROWS * ROW_FRAMES:
+            end += 1
+        pitch, rank, repeats, crowd = pitches[peak], ranks[peak], 0, 0
+        near_pitches, near_ranks = pitches[first:end], ranks[first:end]
+        for other in range(end - first):
+            apart, as_strong = abs(near_pitches[other] - pitch), near_ranks[other] <= rank + 8
+            repeats += as_strong & (apart <= STEPS_PER_SEMITONE // 2)
+            crowd += as_strong & (apart <= 6 * STEPS_PER_SEMITONE)
+        nats = PEAK_NATS - RANK_NATS * np.log(rank + 6)
+        nats -= REPEAT_NATS * np.log(repeats) + CROWD_NATS * np.log(crowd)
+        worths[peak] = max(round(UNITS_PER_NAT * nats), 1)
+    return worths
 
 
 @kernel
 def _fill_cells(
     peaks: PeakArrays, anchor: int, tempo: float, ranks: int, worth: NDArray[np.uint8], best: Ints
 ) -> int:
-    """Write what each cell around an anchor is worth, and list the best cells after it.
+    """Write what each cell around an anchor is worth, and list the filled cells after it.
 
-    Each entry of `best` is a cell's worth, its peak and its number. Returns how many there are.
+    Each entry of `best` is how likely the cell is a posting's, then its peak, then its number.
+    Returns how many there are.
     """
-    times, pitches, all_ranks = peaks
-    worth[:] = 0
+    times, pitches, all_ranks, worths = peaks
+    worth[: 2 * LATER_CELLS] = 0
+    worth[2 * LATER_CELLS :] = EMPTY_WORTH
     reach = ((ROWS + 0.5) * ROW_FRAMES + TIME_SLACK) / tempo + 1
     first = anchor
     while first > 0 and times[anchor] - times[first - 1] < reach:
@@ -73,20 +109,17 @@ def _fill_cells(
         if not PITCH_SLACK <= rise < STEPS_PER_SEMITONE * INTERVALS - PITCH_SLACK:
             continue
         place, slack = run * tempo / ROW_FRAMES + ROWS + 0.5, TIME_SLACK / ROW_FRAMES
-        lowest, highest = (rise - PITCH_SLACK), (rise + PITCH_SLACK)
+        lowest, highest = rise - PITCH_SLACK, rise + PITCH_SLACK
         for row in range(max(int(place - slack), 0), min(int(place + slack + 1), 2 * ROWS)):
             for interval in range(lowest // STEPS_PER_SEMITONE, highest // STEPS_PER_SEMITONE + 1):
                 misses = (row != int(place)) + (interval != rise // STEPS_PER_SEMITONE)
-                cell, value = row * INTERVALS + interval, WORTH[all_ranks[other]]
-                value -= NEIGHBOUR_COST * misses
-                if value <= worth[cell]:
-                    continue
+                cell = row * INTERVALS + interval
+                value = worths[other] - NEIGHBOUR_COST * misses - CHORD_COST * (row == ROWS)
                 if row >= ROWS and not worth[cell]:
-                    best[count] = (other - first) << CONTEXT_CELL_BITS | cell
+                    odds = 1024 + value - (all_ranks[other] + 6 << misses) * PRIO // 4
+                    best[count] = odds << 32 | (other - first) << CONTEXT_CELL_BITS | cell
                     count += 1
-                worth[cell] = value
-    for at in range(count):
-        best[at] |= signed(worth[best[at] & NO_CELL]) << 32
+                worth[cell] = max(signed(worth[cell]), value, 1)
     return count
 
 
@@ -115,7 +148,7 @@ def _bisect(hashes: NDArray[np.uint32], start: int, end: int, value: int) -> int
 
 
 @kernel
-def _list_probes(best: Ints, count: int, steps: tuple[int, int], probes: Ints) -> int:
+def _list_probes(best: Ints, worth: NDArray[np.uint8], count: int, steps: tuple[int, int], probes: Ints) -> int:
     """Write the lowest hash, the end and the worth of each pair's ranges, and count them."""
     listed = 0
     for first in range(count):
@@ -134,7 +167,7 @@ def _list_probes(best: Ints, count: int, steps: tuple[int, int], probes: Ints) -
                 end = min(steps[1] + 1 - zone * STEPS_PER_ZONE, STEPS_PER_ZONE)
                 probes[listed, 0] = base + (lowest << KEY_CELL_BITS)
                 probes[listed, 1] = base + (end << KEY_CELL_BITS)
-                probes[listed, 2] = (best[first] >> 32) + (best[second] >> 32)
+                probes[listed, 2] = signed(worth[LATER_CELLS + low]) + worth[LATER_CELLS + high]
                 listed += 1
     return listed
 
@@ -182,7 +215,9 @@ def _weigh(
             continue
         step = (hashed >> ZONE_SHIFT & 7) * STEPS_PER_ZONE + (hashed >> KEY_CELL_BITS & 3)
         pitch = step * STEP_PITCHES + (context >> REST_SHIFT & 15) - STEP_OFFSET
-        if pitches[0] <= pitch <= pitches[1]:
+        if pitches[1] - pitches[0] == 2 * ANCHOR_SLACK:
+            total -= DETUNING_COST * abs(pitch - pitches[0] - ANCHOR_SLACK)
+        if pitches[0] <= pitch <= pitches[1] and total >= needed:
             if found < len(hits):
                 hits[found, 0], hits[found, 2], hits[found, 3] = posting, pitch, total - needed
             found += 1
@@ -203,7 +238,7 @@ def look_up_peaks(
     A hit is a posting, the query's anchor, how far that lies above the posting's in sixths of a
     semitone, and its evidence beyond the least that its sweep asks for.
     """
-    _, pitches, ranks = peaks
+    _, pitches, ranks, worths = peaks
     key_bits, first_key, starts, hashes, _ = directory
     first_zone = (first_key << 32 - key_bits) - PEAK_FAMILY >> ZONE_SHIFT
     last_zone = (first_key + len(starts) - 1 << 32 - key_bits) - 1 - PEAK_FAMILY >> ZONE_SHIFT
@@ -225,12 +260,12 @@ def look_up_peaks(
                 continue
             count = _fill_cells(peaks, anchor, tempos[sweep], sweeps[sweep, 2], worth, best)
             count = _bring_forward(best, count, sweeps[sweep, 3])
-            listed = _list_probes(best, count, steps, probes)
+            listed = _list_probes(best, worth, count, steps, probes)
             _locate(directory, probes, listed, spans)
             before, allowed = found, (lowest, highest)
             for probe in range(listed):
                 start, end = spans[probe, 0], spans[probe, 1]
-                needed = sweeps[sweep, 4] - WORTH[ranks[anchor]] - probes[probe, 2]
+                needed = sweeps[sweep, 4] - worths[anchor] - probes[probe, 2]
                 if end - start <= LONGEST_SCAN:
                     if start < end:
                         found = _weigh(directory, (start, end), worth, needed, allowed, hits, found)
@@ -250,7 +285,7 @@ def look_up_peaks(
 @kernel
 def peak_ranges(peaks: PeakArrays, tempos: NDArray[np.float64], sweeps: Ints) -> Ints:
     """Return the first and last hash of each range that `look_up_peaks` would read."""
-    _, pitches, ranks = peaks
+    _, pitches, ranks, _ = peaks
     worth, best = np.zeros(NO_CELL + 1, np.uint8), np.empty(LATER_CELLS + 1, np.int64)
     most = sweeps[:, 3].max() ** 2 * STEPS // STEPS_PER_ZONE // 2
     probes, count = np.empty((most, 3), np.int64), 0
@@ -265,6 +300,6 @@ def peak_ranges(peaks: PeakArrays, tempos: NDArray[np.float64], sweeps: Ints) ->
             if count + most > len(probes):
                 probes = np.concatenate((probes, probes))
             steps = (max(lowest, 0), min(highest, STEPS - 1))
-            count += _list_probes(best, cells, steps, probes[count:])
+            count += _list_probes(best, worth, cells, steps, probes[count:])
     probes[:, 1] -= 1
     return probes[:count, :2]

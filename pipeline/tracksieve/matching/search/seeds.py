@@ -18,6 +18,7 @@ from tracksieve.matching.search.peak_lookup import (
     ANCHOR_SLACK,
     UNITS_PER_NAT,
     PeakArrays,
+    appraise,
     look_up_peaks,
     peak_ranges,
 )
@@ -174,7 +175,8 @@ def _readings(search: Search) -> NDArray[np.int64]:
 
 def _peaks(query: Query, search: Search) -> tuple[NDArray[np.int64], PeakArrays]:
     found = peaks.unpack(query[:, -search.tuning.layout.peak_columns :])
-    return found.frames, (found.times, found.pitches, found.ranks)
+    columns = (found.times, found.pitches, found.ranks)
+    return found.frames, (*columns, appraise(*columns))
 
 
 def _sweep_tables(search: Search) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
