@@ -36,8 +36,8 @@ def pair():
 
 def naive_merits(pair, hypothesis, origin, slope):
     """Per query frame: the merit, the weight and the kind."""
-    query, words, marks, _, hypotheses = pair
-    column, shift, mask, _, _ = hypotheses[hypothesis].tolist()
+    query, words, marks, _, hypotheses, _ = pair
+    column, shift, mask, _ = hypotheses[hypothesis].tolist()
     places = np.floor(origin + slope * np.arange(len(query)) + 0.5).astype(int)
     at = places.clip(0, len(marks) - 1)
     kinds = np.where(places == at, marks[at].astype(int) & 3, -1)

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query, Reference
 from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK
-from tracksieve.matching.align.aligned import Words, align
+from tracksieve.matching.align.aligned import align
 from tracksieve.matching.align.lines import Line, make_pair
 from tracksieve.matching.align.places import best_owners
-from tracksieve.matching.align.tracing import Pair
+from tracksieve.matching.align.tracing import Pair, Words
 from tracksieve.matching.search.settings import Search
 
 # A frame differs if its BER passes twice the play's median by this much, or is halfway to chance.

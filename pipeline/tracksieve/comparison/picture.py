@@ -14,7 +14,7 @@ from tracksieve.comparison.recordings import WordAlignment, frame_time
 from tracksieve.comparison.result import LABELS, Comparison
 from tracksieve.comparison.tunes import TuneAlignment
 from tracksieve.fingerprint.melody import CLASSES, NOTE_NAMES
-from tracksieve.matching.align.aligned import Words
+from tracksieve.matching.align.tracing import Words
 
 INK, BLUE, RED, GREY = "#1b1f24", "#1f66b3", "#c62f2f", "#dfe3e8"
 MOST_COLUMNS = 1400  # about one to a pixel; longer bitmaps are thinned

@@ -58,7 +58,8 @@ def strong_bits(reference: Reference) -> NDArray[np.uint32]:
     """Return the flags of a reference's strong bits, in the shape of its words."""
     frames, words = reference.words.shape
     if 4 * words != SPREAD_BYTES:
-        return (reference.marks & ~np.uint32(KIND_MASK)).repeat(words).reshape(frames, words)
+        flags = reference.marks[:, None] & ~np.uint32(KIND_MASK)
+        return flags if words == 1 else flags.repeat(words, axis=1)
     spread = np.zeros(frames + -frames % SPREAD_BYTES, np.uint8)
     spread[:frames] = reference.marks >> 8
     runs = spread.view(">u4").astype(np.uint32).reshape(-1, words)

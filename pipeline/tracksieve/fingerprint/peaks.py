@@ -63,11 +63,11 @@ class Peaks:
 def pick(power: Floats, bin_hz: float, floor: float, in_query: bool) -> Picked:
     """Return the best peaks above `floor` in spectra of shape (frames + 2 RADIUS, bins)."""
     low, high = int(LOWEST_HZ / bin_hz) + 2, int(HIGHEST_HZ / bin_hz)
-    near = power[:, low - RADIUS : high + RADIUS]
-    around = np.maximum(_greatest_of_five(_greatest_of_five(near).T).T, np.float32(floor))
-    is_peak = near[RADIUS:-RADIUS, RADIUS:-RADIUS] == around
-    frames, bins = np.divmod(np.flatnonzero(is_peak), high - low)
-    bins += low
+    around = _greatest_of_five(_greatest_of_five(power).ravel())  # flat, it is twice as fast
+    is_peak = power[RADIUS:-RADIUS].ravel()[RADIUS:-RADIUS] == around
+    frames, bins = np.divmod(np.flatnonzero(is_peak) + RADIUS, power.shape[1])
+    inside = (bins >= low) & (bins < high) & (power[frames + RADIUS, bins] > floor)
+    frames, bins = frames[inside], bins[inside]
     level = np.log(power[frames + RADIUS, bins])
     measures = [level + np.float32(TILT) * np.log(bins.astype(np.float32))]
     if in_query:
@@ -75,10 +75,10 @@ def pick(power: Floats, bin_hz: float, floor: float, in_query: bool) -> Picked:
         measures.append(level - np.float32(EXCESS_WEIGHT) * excess[frames, bins // ZONE_BINS])
 
     count = QUERY_PEAKS_PER_FRAME if in_query else TRACK_PEAKS_PER_FRAME
-    order = np.argsort(1000.0 * frames - sum(measures), kind="stable")  # by frame, the best first
+    order = np.argsort(1000.0 * frames - sum(measures))  # by frame, the best first
     slots = np.arange(len(order)) - frames.searchsorted(frames)
     kept, slots = order[slots < count], slots[slots < count]
-    packed = np.zeros((count, len(around)), np.uint16)
+    packed = np.zeros((count, len(power) - 2 * RADIUS), np.uint16)
     packed[slots, frames[kept]] = _pack(power, frames[kept] + RADIUS, bins[kept], bin_hz)
     strengths = np.full((len(measures), *packed.shape), -np.inf, np.float32)
     strengths[:, slots, frames[kept]] = [measure[kept] for measure in measures]
@@ -111,7 +111,8 @@ def unpack(columns: NDArray[Any]) -> Peaks:
 def _greatest_of_five(values: Floats) -> Floats:
     """The greatest of each five successive rows."""
     twos = np.maximum(values[:-1], values[1:])
-    return np.maximum(np.maximum(twos[:-3], twos[2:-1]), values[4:])
+    fours = np.maximum(twos[:-3], twos[2:-1])
+    return np.maximum(fours, values[4:], out=fours)
 
 
 def _excess(power: Floats) -> Floats:
@@ -122,7 +123,7 @@ def _excess(power: Floats) -> Floats:
     while (wanted := len(least) - len(level)) > 0:  # each round doubles the window
         step = min(2 * QUIET_FRAMES + 1 - wanted, wanted)
         least = np.minimum(least[:-step], least[step:])
-    return level - least
+    return np.asarray(level - least)
 
 
 def _pack(

@@ -21,7 +21,7 @@ BLOCK_FRAMES = 256  # 12 s, whose spectra stay in the processor's cache
 
 _WINDOW = np.hanning(FRAME_SAMPLES).astype(np.float32)
 _TRANSFORMS_AT_ONCE = 32
-_BANDS_AT_ONCE = 48  # neighbouring bands cover few bins, so their matrix is small
+_BANDS_AT_ONCE = 16  # neighbouring bands cover few bins, so their matrix is small
 
 
 def power_blocks(chunks: Iterable[Samples], span: int, before: int, after: int) -> Iterator[Floats]:

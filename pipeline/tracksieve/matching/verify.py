@@ -9,7 +9,14 @@ from tracksieve.fingerprint.method import Query, Reference
 from tracksieve.fingerprint.packing import DISTINCTIVE
 from tracksieve.matching.align.aligned import align
 from tracksieve.matching.align.edges import trim
-from tracksieve.matching.align.lines import Line, follow, make_pair, prefer_original_tempo, trace
+from tracksieve.matching.align.lines import (
+    Line,
+    follow,
+    make_pair,
+    prefer_original_tempo,
+    screen,
+    trace,
+)
 from tracksieve.matching.align.places import chain, share_out
 from tracksieve.matching.align.repeats import join_repeats
 from tracksieve.matching.align.tracing import Pair
@@ -31,7 +38,8 @@ _SEEDS_AT_ONCE = 1024
 def find_plays(query: Query, reference: Reference, seeds: Seeds, search: Search) -> list[Play]:
     """The plays of one recording, in order. `seeds` are its own, as `choose` returned them."""
     pair = make_pair(query, reference, search)
-    lines = list(_promising_lines(pair, seeds, search))
+    if not (lines := list(_promising_lines(pair, seeds, search))):
+        return []
     runs = []
     for run in chain(join_repeats(pair, share_out(pair, lines, search), search), search):
         run[0] = trim(pair, run[0], -1, search)
@@ -55,9 +63,11 @@ def _promising_lines(pair: Pair, seeds: Seeds, search: Search) -> Iterator[Line]
     margin, local = search.frames(TRY_SECONDS), search.frames(LOCAL_SECONDS)
     near = max(ON_LINE_SECONDS / search.frame_seconds, 1.5)
     order = np.lexsort((-seeds["agreement"].astype(np.int64), -seeds["support"]))
-    for seed in _with_tries_left(order, tries):
-        hypothesis = int(seeds["hypothesis"][seed])
-        line = follow(pair, int(frames[seed]), int(places[seed]), hypothesis, search)
+    points, slopes = np.column_stack([frames, places, seeds["hypothesis"]]), np.empty(len(seeds))
+    slopes[order] = screen(pair, points[order], search)
+    for seed in _with_tries_left(order[slopes[order] >= 0], tries):
+        frame, place, hypothesis = points[seed].tolist()
+        line = follow(pair, frame, place, hypothesis, search, float(slopes[seed]))
         around = slice(*np.searchsorted(frames, (line.start - margin, line.end + margin)))
         apart = np.abs(line.origin + line.slope * frames[around] - places[around])
         tries[around] += np.where(apart <= near, MOST_TRIES, 1)

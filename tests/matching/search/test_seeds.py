@@ -13,7 +13,8 @@ from tracksieve.fingerprint.philips import METHOD
 from tracksieve.matching.kernels.simd import LANES
 from tracksieve.matching.search import seeds as seeding
 from tracksieve.matching.search.candidates import choose
-from tracksieve.matching.search.seeds import build_index, find_seeds, probe_ranges
+from tracksieve.matching.search.probes import probe_ranges
+from tracksieve.matching.search.seeds import build_index, find_seeds
 from tracksieve.matching.search.settings import EFFORTS, plan_search
 
 

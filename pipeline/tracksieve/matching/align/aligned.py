@@ -8,9 +8,7 @@ from numpy.typing import NDArray
 
 from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK, WORD_MASK
 from tracksieve.matching.align.lines import Line
-from tracksieve.matching.align.tracing import Pair
-
-Words = NDArray[np.uint32]
+from tracksieve.matching.align.tracing import Pair, Words
 
 
 @dataclass(frozen=True)
@@ -33,13 +31,13 @@ class Aligned:
 
 def align(pair: Pair, lines: Sequence[Line]) -> Aligned:
     """Return the words along successive lines. Each line runs on to where the next starts."""
-    query, words, marks, strong, hypotheses = pair
+    query, words, marks, strong, hypotheses, offsets = pair
     ends = [*(line.start for line in lines[1:]), lines[-1].end]
     masks = np.full(words.shape[1], WORD_MASK, np.uint32)
     rows, places, audible = [], [], []
     for line, end in zip(lines, ends, strict=True):
-        column, shift, mask, late, stride = hypotheses[line.hypothesis].tolist()
-        columns = slice(column, column + stride * len(masks), stride)
+        column, shift, mask, late = hypotheses[line.hypothesis].tolist()
+        columns = slice(column, column + offsets[-1] + 1, max(offsets[1:2], default=1))
         wide = query[line.start : end, columns]
         place = line.origin + line.slope * np.arange(line.start, end) + 0.5
         if late:

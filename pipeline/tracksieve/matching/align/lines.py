@@ -20,6 +20,10 @@ LONGEST_GAP_SECONDS = 3.4  # a dropout of 3 s, and the frames that straddle its 
 BRIDGE_SECONDS = 0.16  # what follows a gap must be worth this long in full agreement
 NEAR_ORIGINAL = 0.01
 AS_GOOD = 0.985  # a free tempo gains about this much on the true one by fitting the noise
+# On each side of a seed: a short stretch for any tempo, and a long one for the likely tempos.
+SCREEN_SECONDS = (1.2, 6.0)
+SCREEN_MERITS = (190.0, 135.0)  # over the root of the frames; one deviation of chance is about 32
+SCREEN_DRIFT_FRAMES = 1.3
 FLOOR_SHARE = 0.4  # of a faint play's own agreement, in place of the method's usual floor
 
 
@@ -48,6 +52,7 @@ def make_pair(query: Query, reference: Reference, search: Search) -> Pair:
         frozen(reference.marks, np.uint32),
         frozen(strong_bits(reference), np.uint32),
         search.hypothesis_table,
+        tuple(word * search.tuning.layout.word_columns for word in range(reference.words.shape[1])),
     )
 
 
@@ -56,17 +61,32 @@ def trace(pair: Pair, line: Line) -> tuple[NDArray[np.float64], NDArray[np.int64
     return tracing.along(pair, line.hypothesis, line.origin, line.slope, line.start, line.end)
 
 
-def follow(pair: Pair, frame: int, ref_frame: int, hypothesis: int, search: Search) -> Line:
-    """The line through a seed.
+def screen(pair: Pair, seeds: NDArray[np.int64], search: Search) -> NDArray[np.float64]:
+    """Return for each seed a slope to start from, 0 if that is open, or -1 if it leads nowhere.
+
+    `seeds` are rows of query frame, reference frame and hypothesis, the best first. Peaks line up
+    by chance far more often than bits do, and this rules such seeds out in microseconds.
+    """
+    if not search.sweeps:
+        return np.zeros(len(seeds))
+    halves = search.frames(SCREEN_SECONDS[0]), search.frames(SCREEN_SECONDS[1])
+    slopes = _tempos(search.tempo, SCREEN_DRIFT_FRAMES / halves[0])
+    return tracing.screen(pair, seeds, search.likely_tempos, slopes, halves, SCREEN_MERITS)
+
+
+def follow(
+    pair: Pair, frame: int, ref_frame: int, hypothesis: int, search: Search, slope: float = 0
+) -> Line:
+    """Return the line through a seed, starting from `slope`, or if that is 0 from the best of all.
 
     It is fitted again each time its length has trebled, so that a long play keeps its lock.
     """
     frames, step = len(pair[0]), search.tuning.query_step
-    half = search.frames(max(FIRST_SECONDS, search.min_seconds / 2))
+    half = search.frames(SCREEN_SECONDS[1] if slope else max(FIRST_SECONDS, search.min_seconds / 2))
     start, end = max(frame - half, 0), min(frame + half + 1, frames)
-    spacing = DRIFT_FRAMES * step / 4 / (half * step)
-    slopes = _tempos(search.tempo, spacing) * step
-    slope = tracing.best_slope(pair, hypothesis, frame, ref_frame, slopes, start, end)
+    if not slope:
+        slopes = _tempos(search.tempo, DRIFT_FRAMES * step / 4 / (half * step)) * step
+        slope = tracing.best_slope(pair, hypothesis, frame, ref_frame, slopes, start, end)
     line = polish(pair, Line(hypothesis, ref_frame - slope * frame, slope, start, end), search)
     margin = 2 * half
     while True:

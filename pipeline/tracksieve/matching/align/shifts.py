@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK
-from tracksieve.matching.align.aligned import Words
-from tracksieve.matching.align.tracing import STRONG_WEIGHT, Pair
+from tracksieve.matching.align.tracing import STRONG_WEIGHT, Pair, Words
 from tracksieve.matching.kernels.jit import kernel, popcount
 
 
@@ -13,7 +12,7 @@ def merits_around(
     pair: Pair, given: Words, places: NDArray[np.intp], masks: Words, shifts: int
 ) -> NDArray[np.float64]:
     """The merit of `given` (frames, words) at `places` plus each of -`shifts` to `shifts`."""
-    _, words, marks, strong, _ = pair
+    _, words, marks, strong, *_ = pair
     near = slice(max(places.min() - shifts, 0), max(places.max() + shifts + 1, 0))
     counted = marks[near] & KIND_MASK >= DISTINCTIVE
     merits = np.zeros(2 * shifts + 1)

@@ -9,14 +9,17 @@ from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query
 from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK, PLAIN, SILENT, WORD_MASK
-from tracksieve.matching.kernels.jit import kernel, popcount, signed
+from tracksieve.matching.kernels.jit import kernel, leaf, popcount, signed
 
 STRONG_WEIGHT = 3  # finds 6 points more of buried music than equal weights
 MOST_FIT_FRAMES = 400  # a longer stretch is sampled when a line is fitted to it
+SCREEN_PASSES, SCREEN_FAILURES = 2, 5  # after as many in one moment, its other seeds go untried
 PLAIN_AGREEMENT = 0.4  # an edge moves through plain sound only if that is clearly the same
 
-# The query; the reference's words, marks and strong bits; and `Search.hypothesis_table`.
-Pair = tuple[Query, NDArray[np.uint32], NDArray[np.uint32], NDArray[np.uint32], NDArray[np.int64]]
+Words = NDArray[np.uint32]
+# The query; the reference's words, marks and strong bits; `Search.hypothesis_table`; and each
+# word's column in a view, as a tuple so that loops over words are compiled for their number.
+Pair = tuple[Query, Words, Words, Words, NDArray[np.int64], tuple[int, ...]]
 
 
 @kernel
@@ -46,9 +49,10 @@ def along(
     pair: Pair, hypothesis: int, origin: float, slope: float, start: int, end: int
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """Return each frame's agreement and kind. Outside the reference, the kind is -1."""
-    query, words, marks, strong, hypotheses = pair
-    column, shift, mask, late, stride = hypotheses[hypothesis]
-    last = words.shape[1] - 1
+    query, words, marks, strong, hypotheses, columns = pair
+    column, shift = hypotheses[hypothesis, 0], hypotheses[hypothesis, 1] & 63
+    mask, late = hypotheses[hypothesis, 2], hypotheses[hypothesis, 3]
+    last = len(columns) - 1
     agreements, kinds = np.zeros(end - start), np.full(end - start, -1, np.int64)
     for frame in range(start, end):
         place, further = _nearest(origin + slope * frame, slope, late)
@@ -60,7 +64,7 @@ def along(
             continue
         errors = weight = 0
         for word in range(last + 1):
-            wrong = signed(query[frame, column + further + stride * word]) >> shift
+            wrong = signed(query[frame, column + further + columns[word]]) >> shift
             wrong ^= signed(words[at, word])
             some = _weigh_word(wrong, signed(strong[at, word]), mask if word == last else WORD_MASK)
             errors, weight = errors + some[0], weight + some[1]
@@ -68,12 +72,13 @@ def along(
     return agreements, kinds
 
 
-@kernel
+@leaf
 def merit(pair: Pair, hypothesis: int, origin: float, slope: float, start: int, end: int) -> int:
     """Return the weight of the bits that agree less that of the others, in a sample of frames."""
-    query, words, marks, strong, hypotheses = pair
-    column, shift, mask, late, stride = hypotheses[hypothesis]
-    last, total = words.shape[1] - 1, 0
+    query, words, marks, strong, hypotheses, columns = pair
+    column, shift = hypotheses[hypothesis, 0], hypotheses[hypothesis, 1] & 63
+    mask, late = hypotheses[hypothesis, 2], hypotheses[hypothesis, 3]
+    last, total = len(columns) - 1, 0
     for frame in range(start, end, (end - start) // MOST_FIT_FRAMES + 1):
         place, further = _nearest(origin + slope * frame, slope, late)
         if not 0 <= place < len(marks):
@@ -82,7 +87,7 @@ def merit(pair: Pair, hypothesis: int, origin: float, slope: float, start: int, 
         if marks[at] & KIND_MASK == SILENT or not signed(query[row, np.uint64(column + 1)]):
             continue
         for word in range(last + 1):
-            wrong = signed(query[row, np.uint64(column + further + stride * word)]) >> shift
+            wrong = signed(query[row, np.uint64(column + further + columns[word])]) >> shift
             wrong ^= signed(words[at, word])
             some = _weigh_word(wrong, signed(strong[at, word]), mask if word == last else WORD_MASK)
             total += some[1] - 2 * some[0]
@@ -177,3 +182,45 @@ def reach(
         if total > 0 or run > bridge:
             taken, gap, total, run, plain = frame + 1, 0, 0.0, 0.0, 0.0
     return taken, True
+
+
+@kernel
+def screen(
+    pair: Pair,
+    seeds: NDArray[np.int64],  # rows of query frame, reference frame and hypothesis, the best first
+    likely_slopes: NDArray[np.float64],  # for each hypothesis, besides 1
+    slopes: NDArray[np.float64],
+    halves: tuple[int, int],
+    least: tuple[float, float],
+) -> NDArray[np.float64]:
+    """Return for each seed a slope to start from, 0 if that is open, or -1 if it leads nowhere.
+
+    A seed is tried at all `slopes` over a short stretch each way, and at the likely ones over a
+    long stretch. It leads somewhere if either merit, over the root of its frames, reaches `least`.
+    """
+    frames = len(pair[0])
+    starts = np.zeros(len(seeds))
+    passed, failed = np.zeros((2, frames // (2 * halves[0]) + 1), np.int64)
+    for seed in range(len(seeds)):
+        frame, place, hypothesis = seeds[seed]
+        moment = frame // (2 * halves[0])
+        if passed[moment] >= SCREEN_PASSES or failed[moment] >= SCREEN_FAILURES:
+            starts[seed] = 0 if passed[moment] >= SCREEN_PASSES else -1
+            continue
+        start, end = max(frame - halves[0], 0), min(frame + halves[0], frames)
+        short = long = 0.0
+        for slope in slopes:
+            value = merit(pair, hypothesis, place - slope * frame, slope, start, end)
+            short = max(short, value / np.sqrt(end - start))
+        start, end = max(frame - halves[1], 0), min(frame + halves[1], frames)
+        for trial in range(3 if likely_slopes[hypothesis] == 1 else 6):
+            slope = 1.0 if trial < 3 else likely_slopes[hypothesis]
+            origin = place + (trial % 3 - 1) / 2 - slope * frame
+            value = merit(pair, hypothesis, origin, slope, start, end)
+            if value / np.sqrt(end - start) > max(long, short, least[1]):
+                long, starts[seed] = value / np.sqrt(end - start), slope
+        if long or short >= least[0]:
+            passed[moment] += 1
+        else:
+            failed[moment], starts[seed] = failed[moment] + 1, -1
+    return starts

@@ -19,7 +19,19 @@ def kernel(function: Function) -> Function:
     numba tries NUMBA_CACHE_DIR, the package's own folder and the user's cache folder. It notices
     changes only to a kernel's own file, so a kernel calls no kernel of another file.
     """
-    options = {"nogil": True, "error_model": "numpy"}
+    return _compile(function)
+
+
+def leaf(function: Function) -> Function:
+    """Compile a kernel that makes no array, and so need not count references to those it is given.
+
+    The counting is atomic, and would take longer than a short function's own work.
+    """
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: Function, **more: bool) -> Function:
+    options = {"nogil": True, "error_model": "numpy", **more}
     try:
         return cast("Function", numba.njit(cache=True, **options)(function))
     except RuntimeError:

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query
 from tracksieve.matching.kernels.jit import kernel
+from tracksieve.matching.search.probes import NATS_PER_AGREEMENT
 from tracksieve.matching.search.ranking import best_of_groups
-from tracksieve.matching.search.seeds import NATS_PER_AGREEMENT, Seeds
+from tracksieve.matching.search.seeds import Seeds
 from tracksieve.matching.search.settings import SMALL_CATALOGUE, Search
 
 # Support is in nats: chance reaches a support of s about exp(-s) times as often as it gives a seed.
@@ -21,6 +22,7 @@ MOST_PARTNERS = 48  # on each side; a line with more is in no doubt
 APART_SECONDS = 0.4  # closer seeds share their audio, and count for less
 SLACK_FRAMES = 3.0  # how far from its line a seed may lie
 TEMPO_STEP = 0.01
+PEAK_PITCH_STEPS = 2  # a peak tells its hypothesis less exactly than a word does
 LIKELY_TEMPO = 0.0125  # this near its pitch, a tempo is a plain change of speed
 STRETCH_SECONDS = 10.0  # long shots are rationed by stretches of query this long
 PLACES_PER_FRAME = 4  # in a track that repeats itself
@@ -72,10 +74,11 @@ def support(seeds: Seeds, search: Search) -> NDArray[np.float64]:
         places,
         nats,
         partner,
-        np.array([hypothesis.tempo for hypothesis in search.hypotheses], float),
+        search.likely_tempos,
         (float(search.tempo[0]), float(search.tempo[1])),
         search.frame_seconds,
         SLACK_FRAMES * step / 4 if step > 1 else 1.0,
+        PEAK_PITCH_STEPS if search.sweeps else 1,
     )
 
 
@@ -100,6 +103,7 @@ def _line_support(
     tempos: tuple[float, float],
     frame_seconds: float,
     slack: float,
+    alike: int,  # hypotheses this near may be of one play
 ) -> NDArray[np.float64]:
     bins = int((tempos[1] - tempos[0]) / TEMPO_STEP) + 2
     steps = np.empty(bins + 1)  # each partner votes for a range of tempos; these are the edges
@@ -113,7 +117,7 @@ def _line_support(
                 rise = (places[other, 2] - places[seed, 2]) * direction
                 if places[other, 0] != places[seed, 0] or run * frame_seconds > PARTNER_SECONDS:
                     break
-                if run > 0 and rise > 0 and abs(places[other, 3] - places[seed, 3]) <= 1:
+                if run > 0 and rise > 0 and abs(places[other, 3] - places[seed, 3]) <= alike:
                     low = max(int(((rise - slack) / run - tempos[0]) / TEMPO_STEP + 0.5), 0)
                     high = min(int(((rise + slack) / run - tempos[0]) / TEMPO_STEP + 1.5), bins)
                     if low < high:

@@ -31,7 +31,8 @@ class Effort:
     least_support: float  # nats that a line of seeds needs to be verified
     long_shots: int  # recordings of doubtful support that are verified per stretch of query
     original: Depth | None = None  # for peaks at the original tempo and pitch
-    changed: Depth | None = None  # for peaks at every other
+    pitched: Depth | None = None  # at the original tempo and every pitch
+    changed: Depth | None = None  # at every other tempo
 
 
 _WORDS = {
@@ -43,13 +44,43 @@ _WORDS = {
 _WORDS_AND_PEAKS = {
     "exact": Effort((0.95, 1.05), 0, 22, 0, 0, 0.1, 8, 1, Depth(4, 16, 3, 13)),
     "fast": Effort(
-        (0.7, 1.43), 6.3, 19, 6, 0, 0.08, 7, 1, Depth(16, 32, 7, 12), Depth(4, 16, 4, 14)
+        (0.7, 1.43),
+        6.3,
+        15,
+        5,
+        0,
+        0.12,
+        5,
+        1,
+        Depth(14, 32, 7, 14),
+        Depth(6, 16, 4, 17),
+        Depth(2, 12, 4, 17),
     ),
     "normal": Effort(
-        (0.7, 1.43), 6.3, 15, 8, 3, 0.06, 3, 3, Depth(32, 64, 14, 12), Depth(8, 24, 5, 16)
+        (0.66, 1.52),
+        7.2,
+        13,
+        6,
+        1,
+        0.08,
+        2,
+        5,
+        Depth(32, 64, 12, 12.5),
+        Depth(14, 32, 7, 15.5),
+        Depth(4, 20, 4, 16),
     ),
     "thorough": Effort(
-        (0.6, 1.65), 8.7, 16, 8, 4, 0.02, 4, 16, Depth(48, 64, 24, 10), Depth(16, 48, 8, 13)
+        (0.6, 1.65),
+        8.7,
+        12,
+        8,
+        3,
+        0.03,
+        2,
+        16,
+        Depth(64, 64, 28, 11),
+        Depth(32, 64, 12, 14),
+        Depth(16, 48, 9, 15),
     ),
 }
 

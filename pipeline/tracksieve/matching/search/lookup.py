@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query
-from tracksieve.matching.kernels.jit import kernel, popcount, prefetch, signed
+from tracksieve.matching.kernels.jit import kernel, leaf, popcount, prefetch, signed
 from tracksieve.matching.kernels.simd import LANES, within
 
 MOST_EQUAL_HASHES = 16384  # a word that more postings share says nothing about any of them
@@ -13,7 +13,7 @@ HIT_FIELDS = 4  # posting, query frame, hypothesis, agreement in thousandths
 Table = NDArray[np.int64]
 
 
-@kernel
+@leaf
 def _word(query: Query, frame: int, column: int, shift: int) -> int:
     return signed(query[frame, column]) >> shift & 0xFFFFFFFF
 
@@ -37,7 +37,7 @@ def _errors(stored: np.unsignedinteger, word: int, strong: int) -> int:
     return popcount(wrong) + popcount(wrong & strong)
 
 
-@kernel
+@leaf
 def _bisect(hashes: NDArray[np.uint32], start: int, end: int, value: int) -> int:
     while start < end:
         middle = (start + end) // 2

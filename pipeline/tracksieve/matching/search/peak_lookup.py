@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.peaks import STEPS_PER_SEMITONE
-from tracksieve.matching.kernels.jit import kernel, prefetch, signed
+from tracksieve.matching.kernels.jit import kernel, leaf, prefetch, signed
 from tracksieve.matching.search.constellations import (
     CONTEXT_CELL_BITS,
     CONTEXT_CELLS,
@@ -44,7 +44,6 @@ CHORD_COST = 8  # at the anchor's own moment, where its overtones are,
 DETUNING_COST = 16  # and for each sixth of a semitone between two anchors at the original pitch
 EMPTY_WORTH = 6  # a cell that a posting leaves unused is better than one that misses
 
-PRIO = 4
 TIME_SLACK = 0.6  # frames that a peak may lie from its cell
 PITCH_SLACK = 1  # the same in sixths of a semitone
 ANCHOR_SLACK = 2  # between the pitches of two anchors, in the same unit
@@ -82,7 +81,7 @@ def appraise(times: NDArray[np.float64], pitches: Ints, ranks: Ints) -> Ints:
     return worths
 
 
-@kernel
+@leaf
 def _fill_cells(
     peaks: PeakArrays, anchor: int, tempo: float, ranks: int, worth: NDArray[np.uint8], best: Ints
 ) -> int:
@@ -92,8 +91,8 @@ def _fill_cells(
     Returns how many there are.
     """
     times, pitches, all_ranks, worths = peaks
-    worth[: 2 * LATER_CELLS] = 0
-    worth[2 * LATER_CELLS :] = EMPTY_WORTH
+    for cell in range(NO_CELL + 1):
+        worth[cell] = 0 if cell < 2 * LATER_CELLS else EMPTY_WORTH
     reach = ((ROWS + 0.5) * ROW_FRAMES + TIME_SLACK) / tempo + 1
     first = anchor
     while first > 0 and times[anchor] - times[first - 1] < reach:
@@ -116,14 +115,14 @@ def _fill_cells(
                 cell = row * INTERVALS + interval
                 value = worths[other] - NEIGHBOUR_COST * misses - CHORD_COST * (row == ROWS)
                 if row >= ROWS and not worth[cell]:
-                    odds = 1024 + value - (all_ranks[other] + 6 << misses) * PRIO // 4
+                    odds = 1024 + value - (all_ranks[other] + 6 << misses)
                     best[count] = odds << 32 | (other - first) << CONTEXT_CELL_BITS | cell
                     count += 1
                 worth[cell] = max(signed(worth[cell]), value, 1)
     return count
 
 
-@kernel
+@leaf
 def _bring_forward(best: Ints, count: int, wanted: int) -> int:
     """Move the greatest `wanted` of the first `count` entries to the front, and count those."""
     wanted = min(wanted, count)
@@ -136,7 +135,7 @@ def _bring_forward(best: Ints, count: int, wanted: int) -> int:
     return wanted
 
 
-@kernel
+@leaf
 def _bisect(hashes: NDArray[np.uint32], start: int, end: int, value: int) -> int:
     while start < end:
         middle = (start + end) >> 1
@@ -147,8 +146,10 @@ def _bisect(hashes: NDArray[np.uint32], start: int, end: int, value: int) -> int
     return start
 
 
-@kernel
-def _list_probes(best: Ints, worth: NDArray[np.uint8], count: int, steps: tuple[int, int], probes: Ints) -> int:
+@leaf
+def _list_probes(
+    best: Ints, worth: NDArray[np.uint8], count: int, steps: tuple[int, int], probes: Ints
+) -> int:
     """Write the lowest hash, the end and the worth of each pair's ranges, and count them."""
     listed = 0
     for first in range(count):
@@ -172,7 +173,7 @@ def _list_probes(best: Ints, worth: NDArray[np.uint8], count: int, steps: tuple[
     return listed
 
 
-@kernel
+@leaf
 def _locate(directory: Directory, probes: Ints, count: int, spans: Ints) -> None:
     """Write where each probe's postings start and end.
 
@@ -187,14 +188,14 @@ def _locate(directory: Directory, probes: Ints, count: int, spans: Ints) -> None
         spans[probe, 1] = starts[min(max((probes[probe, 1] - 1 >> drop) + 1 - first_key, 0), last)]
         prefetch(hashes, spans[probe, 0])
         prefetch(contexts, spans[probe, 0])
-    if drop > KEY_CELL_BITS:  # a key holds other ranges too
-        for probe in range(count):
-            start = _bisect(hashes, spans[probe, 0], spans[probe, 1], probes[probe, 0])
-            spans[probe, 0] = start
-            spans[probe, 1] = _bisect(hashes, start, spans[probe, 1], probes[probe, 1])
+    for probe in range(count if drop > KEY_CELL_BITS else 0):  # a key holds other ranges too
+        start, end = spans[probe, 0], spans[probe, 1]
+        if start < end:
+            spans[probe, 0] = start = _bisect(hashes, start, end, probes[probe, 0])
+            spans[probe, 1] = _bisect(hashes, start, end, probes[probe, 1])
 
 
-@kernel
+@leaf
 def _weigh(
     directory: Directory,
     span: tuple[int, int],

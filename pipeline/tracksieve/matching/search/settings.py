@@ -73,10 +73,25 @@ class Search:
 
     @cached_property
     def hypothesis_table(self) -> NDArray[np.int64]:
-        """For compiled loops: rows of column, shift, mask, late, and the columns of a word."""
-        stride = self.tuning.layout.word_columns
-        rows = [(each.column, each.shift, each.mask, each.late, stride) for each in self.hypotheses]
-        return np.array(rows, np.int64)
+        """For the aligner's compiled loops: rows of column, shift, mask and late."""
+        return np.array([(one.column, one.shift, one.mask, one.late) for one in self.hypotheses])
+
+    @cached_property
+    def likely_tempos(self) -> NDArray[np.float64]:
+        """For each hypothesis, the likeliest tempo besides 1."""
+        return np.array([hypothesis.tempo for hypothesis in self.hypotheses], float)
+
+    @cached_property
+    def readings(self) -> NDArray[np.int64]:
+        """The words to look up: rows of column, shift, flips, least agreement and hypothesis."""
+        rules = zip(self.hypotheses, self.flips, self.seed_agreement, strict=True)
+        return np.array(
+            [
+                (hypothesis.column + late, hypothesis.shift, flips, round(1000 * agreement), number)
+                for number, (hypothesis, flips, agreement) in enumerate(rules)
+                for late in sorted({0, hypothesis.late})
+            ]
+        )
 
     def frames(self, seconds: float) -> int:
         """The number of query frames in `seconds`, and at least one."""
@@ -125,8 +140,10 @@ def _sweeps(effort: Effort, growth: float) -> tuple[Sweep, ...]:
         return replace(depth, least_nats=depth.least_nats + PEAK_NATS_PER_E * growth)
 
     sweeps = [Sweep(1.0, 0, grown(effort.original))] if effort.original else []
-    if effort.changed:
+    if effort.pitched and effort.changed:
         first, last = (round(math.log(tempo, TEMPO_FACTOR)) for tempo in effort.tempo)
-        depth = grown(effort.changed)
-        sweeps += [Sweep(TEMPO_FACTOR**n, effort.semitones, depth) for n in range(first, last + 1)]
+        sweeps += [
+            Sweep(TEMPO_FACTOR**n, effort.semitones, grown(effort.changed if n else effort.pitched))
+            for n in range(first, last + 1)
+        ]
     return tuple(sweeps)

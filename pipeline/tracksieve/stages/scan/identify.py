@@ -89,7 +89,8 @@ def _seeds(
     exact: bool,
 ) -> Any:
     from tracksieve.matching.search.candidates import choose
-    from tracksieve.matching.search.seeds import build_index, find_seeds, probe_ranges
+    from tracksieve.matching.search.probes import probe_ranges
+    from tracksieve.matching.search.seeds import build_index, find_seeds
 
     sources, wanted = recordings.index_sources(), probe_ranges(query, search) if exact else None
     seeds = np.concatenate(
