@@ -1,6 +1,8 @@
 import json
 import os
 import pty
+import re
+import shutil
 import subprocess
 import sys
 from contextlib import suppress
@@ -113,6 +115,32 @@ def test_catalogue_commands_and_identify_print_json(home, run_cli):
     assert not ask("catalogue", "compact")["committed"]
     (play,) = ask("identify", "crawl/clip-1.flac")
     assert play["ref_uri"] == f"{home}/music/track-1.flac"
+
+
+def test_a_removal_shows_in_the_files_and_in_each_ingest_until_it_is_restored(
+    home, run_cli, tmp_path
+):
+    cat = shutil.copytree(home / "cat", tmp_path / "cat")
+
+    def say(*arguments):
+        done = run_cli(*arguments, "--catalogue", cat, cwd=home)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    assert "Removed 1 file" in say("catalogue", "remove", "music/track-1.flac")
+    assert re.search(r"track-1\.flac +removed", say("catalogue", "files"))
+    assert "Kept out: 1 file of removed tracks" in say("ingest", "music")
+    assert "Restored 1 file" in say("catalogue", "restore", "music/track-1.flac")
+    assert "1 added" in say("ingest", "music", "--dry-run")
+
+
+def test_a_dry_run_of_a_scan_prints_the_bill_and_starts_no_cluster(home, run_cli):
+    done = run_cli(*SCAN, "--dry-run", cwd=home)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert re.search(
+        r"Would read 2 new files \(.* kB\).*core-hours.*scratch", done.stdout, re.DOTALL
+    )
+    assert not (home / "out").exists()
 
 
 def test_control_characters_in_a_name_do_not_reach_the_terminal(run_cli, tmp_path):

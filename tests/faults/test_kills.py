@@ -32,8 +32,10 @@ SCAN = {
     "extract": (RECEIPT.format("extract"), 2),
     "seeds": (RECEIPT.format("seeds"), 0),
     "verify": (RECEIPT.format("verify"), 0),
+    "wave": ("DELETE ", 0),
     "report": ("PUT .*/run.json", 0),
 }
+SCAN_TIDY = ("DELETE .*/fingerprints/", 0)
 COMPACT = {"index": (RECEIPT.format("index"), 0), "commit": INGEST["commit"]}
 
 
@@ -125,7 +127,7 @@ def test_a_scan_outlives_its_workers(site, stage):
 
 def test_a_scan_killed_while_it_tidies_up_is_tidied_by_the_same_command(site):
     start = partial(site.begin("after").scan, "--drop-fingerprints")
-    assert resume(site, start, kill_driver(site, start, ("DELETE ", 0)))["already_complete"]
+    assert resume(site, start, kill_driver(site, start, SCAN_TIDY))["already_complete"]
     assert not (site.config.storage.at(site.out) / "fingerprints").files()
     site.check_report()
 

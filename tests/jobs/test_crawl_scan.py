@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 import tracksieve
@@ -34,8 +36,25 @@ def test_each_day_has_a_complete_report_and_decodes_only_what_is_new(scan, tmp_p
     later = scan("2030-02-01")
     assert (later["outcome"], later["exit_status"]) == ("finished_with_failed_files", 3)
     assert (later["reused"], later["scan"]["decoded"]) == ("reports/2030-01-30", 2)
+    assert (later["scan"]["carried_matches"], later["scan"]["joined_seconds"]) == (1, 8)
     expected = [("clip-1.flac", "track-1.flac"), ("clip-2.flac", "track-2.flac")]
     assert pairs(tmp_path / "reports/2030-02-01") == expected
+
+
+@pytest.mark.system
+def test_neither_a_damaged_report_nor_a_rebuilt_catalogue_stops_the_next_night(scan, tmp_path):
+    music, _ = write_tracks(tmp_path / "music", 1), write_clips(tmp_path / "crawl", 1)
+    tracksieve.ingest(music, tmp_path / "cat", workers=1)
+    scan("2030-01-30")
+    next(tmp_path.glob("reports/2030-01-30/fingerprints/*")).write_bytes(b"PAR1")
+    assert scan("2030-01-31")["scan"]["decoded"] == 1
+
+    next(tmp_path.glob("reports/2030-01-31/files/*")).write_bytes(b"PAR1")
+    shutil.rmtree(tmp_path / "cat")
+    tracksieve.ingest(music, tmp_path / "cat", method="philips", workers=1)
+    done = scan("2030-02-01")
+    assert (done["outcome"], done["reused"]) == ("finished", "reports/2030-01-30")
+    assert done["scan"]["matches"] == 1
 
 
 @pytest.mark.parametrize(

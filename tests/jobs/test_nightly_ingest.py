@@ -6,7 +6,7 @@ import pytest
 import tracksieve
 from tests.faults.command import Command
 from tests.jobs.scripts import JOBS, run_script, write_settings
-from tests.library import write_tracks
+from tests.library import write_manifest, write_tracks
 from tests.proxy import s3_proxy
 from tests.servers import upload
 
@@ -30,6 +30,18 @@ def test_a_night_ingests_and_maintains_and_the_next_has_nothing_to_do(night, tmp
     assert (first["ingest"]["added"], first["verify"]["ok"]) == (2, True)
     assert (first["compact"]["committed"], first["vacuum"]["deleted_files"]) == (False, 0)
     assert not night()["ingest"]["committed"]
+
+
+@system
+def test_an_id_passes_to_another_suppliers_file_only_with_the_setting(night, tmp_path):
+    music = write_tracks(tmp_path / "music", 1, 2)
+    first, second = (
+        {"sources": None, "manifest": str(write_manifest(music / f"{n}.csv", f"track-{n}.flac,A"))}
+        for n in (1, 2)
+    )
+    night(ingest=first)
+    assert night(ingest=second)["exit_status"] == 3
+    assert night(ingest=second | {"move_ids": True})["ingest"]["removed"] == 1
 
 
 @system

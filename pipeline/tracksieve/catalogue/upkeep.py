@@ -75,9 +75,7 @@ def vacuum(root: Location, retention: timedelta, dry_run: bool) -> VacuumSummary
         and (name.endswith(".tmp") or not name.startswith(("snapshots/", "ledger/")))
     ]
     if not dry_run:
-        # Snapshots and plans go first, so that none ever names a missing file.
-        plans = [name for name in unused if name.startswith("work/") and name.count("/") == 1]
-        for name in (*expired, *plans):
+        for name in expired:  # first, so that no snapshot ever names a missing file
             (root / name).delete()
         list(prefetch(lambda name: (root / name).delete(), unused))
         for name in {"/".join(name.split("/")[:2]) for name in unused if name.count("/") > 1}:

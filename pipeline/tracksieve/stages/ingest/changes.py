@@ -53,64 +53,75 @@ class Difference:
 
 def apply(state: State, ledger: pa.Table, request: Request) -> Outcome:
     """Return the outcome of a request. `ledger` has the verdicts on its inputs."""
-    has_audio = columns.among(ledger["status"], [*USABLE, removals.REMOVED])
-    audio = ledger.filter(has_audio & ~columns.mask(ledger["archive"]))
-    leaving = columns.among(state.tracks["uri"], request.gone)
-    old = state.tracks.filter(~leaving & ~_left_its_archive(state.tracks, ledger, audio))
-    offers = labels.label(audio, old, request.inputs, request.manifest)
-    before = old.take(pc.index_in(places(offers), places(old)))
+    audio = ledger.filter(_has_audio(ledger))
+    position = pc.index_in(places(audio), places(state.tracks))
+    before = state.tracks.take(position)
+    offers = labels.label(audio, before, request.inputs, request.manifest)
+
+    is_offered = np.zeros(len(state.tracks), bool)
+    is_offered[np.asarray(position.drop_null())] = True
+    others = state.tracks.filter(~is_offered & ~columns.among(state.tracks["uri"], request.gone))
+    theirs = ledger.filter(columns.among(ledger["uri"], others["uri"]))
+    others = others.filter(~_left_its_archive(others, theirs))
+
     same_id = columns.same(before["track_id"], offers["track_id"])
-
     bars = removals.barred_by(state.removals, offers, labels.has_own_id(offers))
-    unchanged = same_id & columns.same(before["sha256"], offers["sha256"])
-    barred = columns.present(bars["uri"]) & ~unchanged
-    claims = labels.has_own_id(offers) & ~same_id
-    refused, holders = barred.copy(), []
-    while True:  # a refused file keeps its old ID, which may refuse another in turn
-        accepted = offers.filter(~refused)
-        kept = old.filter(~columns.among(places(old), places(accepted)))
-        others = pa.concat_tables([kept, offers.filter(~refused & ~claims)])
-        losing, blocked = _contest(others, offers.filter(~refused & claims), request.move_ids)
-        if not len(blocked):
-            break
-        holders.append(blocked)
-        refused |= claims & columns.among(offers["track_id"], blocked["track_id"])
-
-    tracks = pa.concat_tables([others.filter(~losing), offers.filter(~refused & claims)])
+    barred = columns.present(bars["uri"]) & ~(
+        same_id & columns.same(before["sha256"], offers["sha256"])
+    )
     refusals = [
         _refusals(offers.filter(barred), removals.REMOVED, removals.explain(bars.filter(barred)))
     ]
-    if holders:
-        refusals.append(_conflicts(offers.filter(refused & ~barred), pa.concat_tables(holders)))
-    silent = columns.among(tracks["uri"], ledger["uri"]) & ~columns.among(
-        places(tracks), places(audio)
-    )
+
+    refused, claims = barred, labels.has_own_id(offers) & ~same_id
+    while True:  # a refused file keeps its old ID, which may refuse another in turn
+        claimants = offers.filter(claims & ~refused)
+        unchallenged = [
+            before.filter(refused & columns.present(position)),
+            offers.filter(~claims & ~refused),
+        ]
+        holders = pa.concat_tables(_holding(t, claimants) for t in (others, *unchallenged))
+        rivals = columns.lookup(holders["track_id"], claimants, "track_id")
+        holders = holders.filter(~(labels.may_pass(holders, rivals) | request.move_ids))
+        if not len(holders):
+            break
+        conflicts = claims & ~refused & columns.among(offers["track_id"], holders["track_id"])
+        refusals.append(_conflicts(offers.filter(conflicts), holders))
+        refused = refused | conflicts
+
+    others, kept, accepted = (_without(t, claimants) for t in (others, *unchallenged))
+    accepted = pa.concat_tables([accepted, claimants])
+    stale = others.filter(columns.among(others["uri"], theirs["uri"]))
     return Outcome(
-        tracks,
-        accepted.filter(columns.among(places(accepted), places(tracks))),
-        pa.concat_tables(refusals),
-        tracks.filter(silent),
+        pa.concat_tables([others, kept, accepted]), accepted, pa.concat_tables(refusals), stale
     )
 
 
 def difference(before: pa.Table, after: pa.Table) -> Difference:
     """Return how many rows of a tracks table are new, changed or gone."""
-    was = before.take(pc.index_in(places(after), places(before)))
+    was = before.select(["uri", "sha256", *LABELS]).take(pc.index_in(places(after), places(before)))
     existed, same = columns.present(was["uri"]), columns.same(was["sha256"], after["sha256"])
     same_labels = np.logical_and.reduce([columns.same(was[name], after[name]) for name in LABELS])
     return Difference(
         added=int((~existed).sum()),
         replaced=int((existed & ~same).sum()),
         relabelled=int((same & ~same_labels).sum()),
-        removed=int((~columns.among(places(before), places(after))).sum()),
+        removed=len(before) - int(existed.sum()),
     )
 
 
-def _contest(tracks: pa.Table, claimants: pa.Table, move_ids: bool) -> tuple[Mask, pa.Table]:
-    """Return which tracks have an ID that is claimed, and those of them that do not give it up."""
-    claimant = columns.lookup(tracks["track_id"], claimants, "track_id")
-    claimed = columns.present(claimant["track_id"])
-    return claimed, tracks.filter(claimed & ~(labels.may_pass(tracks, claimant) | move_ids))
+def _has_audio(ledger: pa.Table) -> Mask:
+    usable = columns.among(ledger["status"], [*USABLE, removals.REMOVED])
+    return usable & ~columns.mask(ledger["archive"])
+
+
+def _holding(tracks: pa.Table, claimants: pa.Table) -> pa.Table:
+    return tracks.filter(columns.among(tracks["track_id"], claimants["track_id"]))
+
+
+def _without(tracks: pa.Table, claimants: pa.Table) -> pa.Table:
+    claimed = columns.among(tracks["track_id"], claimants["track_id"])
+    return tracks.filter(~claimed) if claimed.any() else tracks
 
 
 def _conflicts(offers: pa.Table, holders: pa.Table) -> pa.Table:
@@ -126,13 +137,13 @@ def _refusals(offers: pa.Table, status: str, detail: pa.ChunkedArray) -> pa.Tabl
     return columns.put(files, status=pa.repeat(status, len(offers)), detail=detail)
 
 
-def _left_its_archive(tracks: pa.Table, ledger: pa.Table, audio: pa.Table) -> Mask:
+def _left_its_archive(tracks: pa.Table, ledger: pa.Table) -> Mask:
     """Return the tracks whose input was read to its end, and has other audio but not their member.
 
     An input with no audio at all, such as a zipped error page, takes no track with it.
     """
     whole = ~columns.present(ledger["member"]) & columns.among(ledger["status"], [Status.OK.value])
     read = columns.among(tracks["uri"], ledger["uri"].filter(whole))
+    has_audio = columns.among(tracks["uri"], ledger["uri"].filter(_has_audio(ledger)))
     files = ledger.filter(~columns.mask(ledger["archive"]) | ~whole)
-    has_audio = columns.among(tracks["uri"], audio["uri"])
     return read & has_audio & ~columns.among(places(tracks), places(files))

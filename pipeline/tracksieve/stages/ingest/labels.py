@@ -4,7 +4,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tracksieve.catalogue.ledger import places
 from tracksieve.catalogue.schemas import TRACKS_WITH_ORIGINS
 from tracksieve.inputs.schemas import LABELS
 from tracksieve.storage import columns
@@ -14,13 +13,12 @@ from tracksieve.storage.columns import Mask
 HASH_ID_DIGITS = 16
 
 
-def label(audio: pa.Table, tracks: pa.Table, inputs: pa.Table, manifest: str | None) -> pa.Table:
+def label(audio: pa.Table, before: pa.Table, inputs: pa.Table, manifest: str | None) -> pa.Table:
     """Return the ledger rows in `audio` as tracks, which have no recordings yet.
 
     Today's `manifest` speaks for the `inputs` that it lists. Any other file keeps what earlier
-    manifests said of it in `tracks`. What nobody has said comes from the file's hash and tags.
+    manifests said of it, in its row of `before`. The rest comes from the file's hash and tags.
     """
-    before = tracks.take(pc.index_in(places(audio), places(tracks)))
     said = {name: before[name] for name in (*LABELS, "manifest")}
     for name, default in _defaults(before).items():
         said[name] = pc.if_else(columns.same(before[name], default), None, before[name])
