@@ -15,7 +15,8 @@ import tracksieve
 from tests.benchmarks import score
 
 WORKERS = 2
-CLUSTER = ("--workers", WORKERS, "--memory-limit", "2GiB")
+MEMORY = "2GiB"
+CLUSTER = ("--workers", WORKERS, "--memory-limit", MEMORY)
 TRACKSIEVE = Path(sys.executable).with_name("tracksieve")
 
 

@@ -1,92 +1,89 @@
-"""Any number of distinct fingerprints that are distributed like those of real music.
+"""Any number of distinct fingerprints, of any method, that are distributed like real music's.
 
-Each is a mix of two stretches of donor music, each moved in pitch, through a random equaliser. The
-mixing is done on band energies, so nothing is decoded or transformed twice. The donors are
-soundtracks that are neither in the real catalogue nor anywhere in the crawl.
+Fingerprinting a hundred days of audio would take hours, so each is a mix of two stretches of
+finished fingerprints, each at a tempo of its own. As in a mix of sounds, the second donor takes
+over a few neighbouring bands of every word, and some of the peaks. The donors are soundtracks
+that are neither in the real catalogue nor anywhere in the crawl.
 """
 
+import hashlib
 from functools import cache
 from pathlib import Path
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+import soxr
 
 from tests.benchmarks import make_set, sets
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.listen import read_samples
-from tracksieve.fingerprint import philips, spectra
-from tracksieve.fingerprint.method import Reference
-from tracksieve.fingerprint.packing import make_marks
+from tracksieve.catalogue import frames
+from tracksieve.demo import synth
+from tracksieve.fingerprint.method import Method, Reference
+from tracksieve.fingerprint.packing import KIND_MASK, SILENT
 
 DONORS = ["ufoai-music", "nexuiz-music", "planetblupi-music-ogg"]
 TRACK_SECONDS = 250
-# A donor is moved by up to this many semitones. Whole ones keep it in tune, and so keep its skew.
-REACH_BANDS = 5
-EQUALISER_DB = 3.0  # the standard deviation of each band's gain
-QUIETER_DB = (6, 15)  # how far the second donor lies below the first
-
-_SPECTRA = round(TRACK_SECONDS / philips.METHOD.frame_seconds / spectra.STRIDE)
-_NEIGHBOURS = 5  # further spectra that a block holds, for interpolation
-
-
-def donor_file() -> Path:
-    """The donors' band energies, end to end, of shape (spectra, bands)."""
-    file = sets.CACHE / "donors.npy"
-    if not file.exists():
-        energies = np.concatenate([_energies(path) for path in make_set.tracks(DONORS)])
-        np.save(partial := file.with_suffix(".partial.npy"), energies)
-        partial.rename(file)
-    return file
+# Each donor is fingerprinted at these speeds. Whole semitones keep it in tune, and so its skew.
+SEMITONES = (-3, 0, 2)
+TEMPOS = (0.8, 1.25)
+SECOND_BITS = 12  # of each word come from the second donor
+SECOND_PEAK_SHARE = 0.2  # of the frames have its peaks
+RUN_FRAMES = 16  # for which those choices hold; marks come in groups of as many
 
 
-def distractor(donors: Path, number: int) -> Reference:
-    """The same for the same number. Every frame counts as distinctive, so the index is full."""
-    random = np.random.default_rng(number)
-    mix = _stretch(donors, random)
-    mix = mix + _stretch(donors, random) * np.float32(10 ** (-random.uniform(*QUIETER_DB) / 10))
-    mix *= 10 ** (random.normal(0, EQUALISER_DB, philips.BANDS) / 10).astype(np.float32)
-    contrast = mix[:, :-1] - mix[:, 1:]
-    nodes = sliding_window_view(contrast, _NEIGHBOURS + 1, axis=0).transpose(0, 2, 1)
-    difference = (_weights() @ nodes).reshape(-1, philips.BANDS - 1)
-    words = _pack(difference > 0)
-    reliability = np.abs(difference, out=difference)
-    strong = reliability[:: philips.FRAMES_PER_MASK]
-    strong = _pack(strong > np.sort(strong)[:, -philips.STRONG_BITS - 1, None])
-    merit = np.einsum("ij->i", np.log(reliability[:, ::4] + np.float32(1e-30)))
-    every = np.ones(len(words), bool)
-    masks = strong.repeat(philips.FRAMES_PER_MASK)[: len(words)]
-    marks = make_marks(every, every, philips.FRAMES_PER_POSTING, merit - merit.min(), masks)
-    return Reference(words[:, None], marks)
+def donor_folder(method: Method) -> Path:
+    """Return the folder of the donors' frames, end to end, made anew if the method changes."""
+
+    def build(folder: Path) -> None:
+        pieces = [each for path in make_set.tracks(DONORS) for each in _references(method, path)]
+        folder.mkdir(parents=True)
+        for name, first in vars(pieces[0]).items():
+            if first is not None:
+                np.save(folder / name, np.concatenate([vars(each)[name] for each in pieces]))
+
+    tune = soxr.resample(synth.compose(0, 20), synth.RATE, method.rate).astype(np.float32)
+    digest = hashlib.sha256(frames.from_reference(method.reference([tune])).tobytes())
+    return sets.cached(f"donors-{method.name}-{digest.hexdigest()[:6]}", build)
 
 
-def _energies(path: Path) -> np.ndarray:
-    """At unit mean energy, and without the silences."""
-    steps = np.arange(-REACH_BANDS, philips.BANDS + REACH_BANDS + 1)
-    edges = philips.LOWEST_HZ * philips.BAND_FACTOR**steps
+def distractor(donors: Path, frame_seconds: float, number: int) -> Reference:
+    """Return a fingerprint of TRACK_SECONDS, always the same one for the same number."""
+    pool, random = _load(donors), np.random.default_rng(number)
+    runs = round(TRACK_SECONDS / frame_seconds / RUN_FRAMES)
+    count = runs * RUN_FRAMES
+    first, second = (_stretch(len(pool.marks), count, random) for _ in range(2))
+    turns = random.integers(32, size=(runs, pool.words.shape[1]), dtype=np.uint64)
+    bands = np.uint64(2**SECOND_BITS - 1) << turns
+    taken = (bands | bands >> np.uint64(32)).astype(np.uint32).repeat(RUN_FRAMES, axis=0)
+    words = pool.words.take(first, axis=0) & ~taken | pool.words.take(second, axis=0) & taken
+    marks = pool.marks[first[0] : first[0] + count]
+    if pool.peaks is None:
+        return Reference(words, marks)
+    own, other = (pool.peaks[at] * (np.diff(at, prepend=0) > 0) for at in (first, second))
+    is_other = (random.random(runs) < SECOND_PEAK_SHARE).repeat(RUN_FRAMES)
+    return Reference(words, marks, np.where(is_other, other, own))
+
+
+def _stretch(length: int, count: int, random: np.random.Generator) -> np.ndarray:
+    """The numbers of `count` frames, from a random place at a random tempo."""
+    start = RUN_FRAMES * random.integers((length - count * TEMPOS[1]) // RUN_FRAMES)
+    return start + (np.arange(count) * np.exp(random.uniform(*np.log(TEMPOS)))).astype(np.intp)
+
+
+def _references(method: Method, path: Path) -> list[Reference]:
+    """A donor's fingerprint at each speed, without its silences."""
     with open(path, "rb") as file:
-        samples = read_samples(file, spectra.RATE, Limits())
-    bands = np.concatenate([block.energies for block in spectra.band_energies([samples], edges)])
-    bands = bands[bands.sum(axis=1) > philips.SILENT_ENERGY]
-    return bands / bands.mean()
-
-
-def _stretch(donors: Path, random: np.random.Generator) -> np.ndarray:
-    energies, length = _load(donors), _SPECTRA + _NEIGHBOURS
-    start, low = random.integers([len(energies) - length, 2 * REACH_BANDS + 1])
-    return energies[start : start + length, low : low + philips.BANDS]
-
-
-@cache
-def _load(donors: Path) -> np.ndarray:
-    return np.asarray(np.load(donors, mmap_mode="r"))
+        samples = read_samples(file, method.rate, Limits())
+    references = []
+    for semitones in SEMITONES:
+        whole = method.reference([soxr.resample(samples, make_set.semitones(semitones), 1, "LQ")])
+        kinds = whole.marks[: len(whole.marks) // RUN_FRAMES * RUN_FRAMES] & KIND_MASK
+        audible = (kinds != SILENT).reshape(-1, RUN_FRAMES).all(axis=1)
+        kept = np.flatnonzero(audible.repeat(RUN_FRAMES))
+        references.append(Reference(*(a[kept] for a in vars(whole).values() if a is not None)))
+    return references
 
 
 @cache
-def _weights() -> np.ndarray:
-    """The fingerprint's own interpolation, as a matrix from six spectra to four frames."""
-    nodes = np.eye(_NEIGHBOURS + 1, dtype=np.float32)
-    return np.concatenate([spectra.change(nodes, frame) for frame in range(spectra.STRIDE)])
-
-
-def _pack(bits: np.ndarray) -> np.ndarray:
-    return np.packbits(bits).view(">u4").astype(np.uint32)
+def _load(donors: Path) -> Reference:
+    return Reference(**{f.stem: np.asarray(np.load(f, "r")) for f in donors.glob("*.npy")})
