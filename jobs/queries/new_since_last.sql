@@ -1,6 +1,6 @@
 /* Plays in the latest of several reports, of a track that no earlier one found in that file.
    Give the reports in any order: tracksieve sql MONDAY TUESDAY --file new_since_last.sql */
-WITH plays AS (FROM matches JOIN reports USING (report))
+WITH plays AS (FROM matches JOIN reports USING (report) WHERE is_primary)
 SELECT
     query_uri, query_member, title, artist, owner, policy,
     clock(query_start) AS starts,

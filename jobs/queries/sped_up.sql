@@ -7,5 +7,5 @@ SELECT
     round(seconds, 1) AS seconds,
     match_id
 FROM matches
-WHERE tempo > 1 AND is_altered(tempo) AND NOT allowed
+WHERE tempo > 1 AND is_altered(tempo) AND is_primary AND NOT allowed
 ORDER BY tempo DESC, query_uri, query_member, query_start;

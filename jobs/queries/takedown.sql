@@ -1,9 +1,10 @@
 /* The takedown list: a row per owner, file and track, with what a notice has to state.
-   Allowed matches and tracks whose policy is free are left out. For one owner: --set owner=NAME */
+   Explained and allowed plays, and tracks whose policy is free, are left out. `is_tied` warns that
+   another track fits one of the plays as well. For one owner: --set owner=NAME */
 WITH plays AS (
     SELECT *, new_seconds(query_start, query_end, (report, query_uri, query_member, track_id)) AS once
     FROM matches
-    WHERE NOT allowed
+    WHERE is_primary AND NOT allowed
         AND lower(trim(policy)) IS DISTINCT FROM 'free'
         AND (getvariable('owner') IS NULL OR owner = getvariable('owner'))
 ),
@@ -15,17 +16,21 @@ claims AS (
         round(max(score), 1) AS score,
         track_id,
         string_agg(match_id, ' ' ORDER BY query_start) AS match_ids,
-        report
+        report,
+        bool_or(is_tied) AS is_tied
     FROM plays
     GROUP BY ALL
 )
 SELECT
-    c.*,
+    c.* EXCLUDE (is_tied),
     /* This leaves sha256, scanned_at and the manifest's own columns, such as a page's URL. */
     f.* EXCLUDE (
         uri, member, status, detail, size, modified, etag, duration, codec, archive,
-        tag_title, tag_artist, matched_seconds, report
-    )
+        tag_title, tag_artist, matched_seconds, report,
+        part_of, fetch_url, fetch_status, fetch_content_type
+    ),
+    f.fetch_url,
+    c.is_tied
 FROM claims c
 JOIN files f ON f.report = c.report AND f.uri = c.uri AND f.member IS NOT DISTINCT FROM c.member
 /* Of several reports, the last to find the track in the file speaks. */

@@ -8,7 +8,7 @@ WITH plays AS (
             concat_ws('!/', query_uri, query_member), '(?:^|!/)\w[\w+.-]*://(?:[^/?#]*@)?([^/?#]+)', 1
         ) AS hosts
     FROM matches
-    WHERE NOT allowed AND lower(trim(policy)) IS DISTINCT FROM 'free'
+    WHERE is_primary AND NOT allowed AND lower(trim(policy)) IS DISTINCT FROM 'free'
 )
 SELECT
     coalesce(lower(hosts[-1]), parse_dirpath(query_uri, 'forward_slash')) AS host,

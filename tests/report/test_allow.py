@@ -20,8 +20,21 @@ def test_rules_are_read_with_comments_spaces_and_clock_times(tmp_path, encoding)
         "match\tabc\npassage my track 1:02.5 1:00:00\n"
     )
     assert read(tmp_path, text.encode(encoding)) == AllowList(
-        {"/crawl/Ünd mix #1/", "https://a.example/x#y"}, {"abc"}, [("my track", 62.5, 3600)]
+        prefixes={"/crawl/Ünd mix #1/", "https://a.example/x#y"},
+        dismissed={"abc"},
+        passages=[("my track", 62.5, 3600)],
+        source=text.encode(encoding),
     )
+
+
+def test_of_two_lines_for_one_match_the_later_stands(made):
+    plays = [play(f"/{name}", "t", 0, 9, match_id=name) for name in "abc"]
+    report = made(plays, allow="match a\nconfirm b\nconfirm a\nmatch b")
+    assert rows(report, "SELECT match_id, allowed, confirmed FROM matches ORDER BY ALL") == [
+        ("a", False, True),
+        ("b", True, False),
+        ("c", False, False),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-from tests.report.made_up import play, write_night, write_report
+import pytest
+
+from tests.report.made_up import file, play, track, write_night, write_report
 from tracksieve.report.reader import open_report
 
 QUERIES = Path(__file__).parents[2] / "jobs/queries"
@@ -11,7 +13,8 @@ WEB = "https://files.example"
 
 def ask(report, name, columns, **variables):
     answer = report.sql((QUERIES / f"{name}.sql").read_text(), variables)
-    return [tuple(row.values()) for row in answer.select(columns.split()).to_pylist()]
+    chosen = answer.select(columns.split()) if columns else answer
+    return [tuple(row.values()) for row in chosen.to_pylist()]
 
 
 def test_each_query_is_asked_here():
@@ -73,4 +76,27 @@ def test_new_plays_are_those_of_a_track_not_found_in_that_file_before(tmp_path):
     assert ask(both, "new_since_last", "query_uri track_id") == [
         (f"{WEB}/aurora.mp3", "dune"),
         (f"{WEB}/new.mp3", "aurora"),
+    ]
+
+
+@pytest.mark.parametrize("name", ["takedown", "sped_up", "worst_hosts", "new_since_last"])
+def test_an_explained_play_is_in_no_answer(made, name):
+    plays = [
+        play("/a/1", "t", 0, 9, tempo=1.2),
+        play("/b/1", "t", 0, 9, tempo=1.2, explained_by="x"),
+    ]
+    assert len(made(plays).sql((QUERIES / f"{name}.sql").read_text())) == 1
+
+
+def test_passage_rules_are_for_samples_between_owners(made):
+    others = {"sampler": ("South", 12), "own": ("North", 12), "edit": ("South", 70)}
+    report = made(
+        [play(f"/refs/{name}.flac", "song", 5, 5 + n, 20) for name, (_, n) in others.items()],
+        [file(f"/refs/{name}.flac", duration=80.0) for name in others],
+        [track("song", owner="North"), *(track(k, owner=v[0]) for k, v in others.items())],
+        kind="duplicates",
+    )
+    assert ask(report, "passage_rules", None) == [
+        ("passage sampler 5.0 17.0  # also in song of North",),
+        ("passage song 20.0 32.0  # also in sampler of South",),
     ]

@@ -6,7 +6,7 @@ from tracksieve.stages.scan import schemas
 
 
 def test_matches_keep_the_stored_columns_and_gain_the_tracks_metadata(report):
-    assert report.matches.schema.names[: len(schemas.MATCHES)] == schemas.MATCHES.names
+    assert set(report.matches.schema.names) > set(schemas.MATCHES.names)
     assert rows(report, "SELECT title, owner, policy, seconds FROM matches WHERE score = 25") == [
         ("Basalt", "North", "premium", 32)
     ]
@@ -169,3 +169,20 @@ def test_the_library_names_each_full_copy_once_after_its_closest_track(made):
         ("/1", "Song 2020", None, "Track 01", False),
         ("/2", "Song", "Al", "SONG", True),
     ]
+
+
+def test_a_piece_has_the_verdict_of_its_whole_which_counts_once(made, tmp_path):
+    files = [
+        file("/v/init.mp4", "partial", detail="a piece is missing"),
+        file("/v/1.m4s", "partial", part_of="/v/init.mp4", duration=None),
+        file("/w.zip", archive=True),
+        file("/w.zip", member="1.ts", part_of="/w.zip!/list.m3u8", duration=None),
+    ]
+    plays = [play("/v/init.mp4", "t", 0, 9), play("/w.zip", "t", 0, 9, member="list.m3u8")]
+    report = made(plays, files, [track("t", policy="forbidden")])
+    assert rows(report, "SELECT verdict, count(*), sum(plays) FROM verdicts GROUP BY ALL") == [
+        ("forbidden", 5, 2)
+    ]
+    assert rows(report, "SELECT files FROM problems") == [(1,)]
+    report.write_html(tmp_path / "page.html")
+    assert "1 track found in 2 of 2 files" in (tmp_path / "page.html").read_text()

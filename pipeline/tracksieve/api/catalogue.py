@@ -310,7 +310,8 @@ class Catalogue:
             snapshot: The number of an earlier state.
 
         Returns:
-            A row for each play: the columns of `matches`, `ref_member` and the track's metadata.
+            A row for each play: the columns of `matches`, `ref_member`, the track's metadata,
+            `is_primary` and `is_tied`.
 
         Raises:
             UsageError: The file does not exist.

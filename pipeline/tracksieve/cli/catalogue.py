@@ -11,7 +11,7 @@ from tracksieve.cli import options, process
 from tracksieve.cli.options import Effort
 from tracksieve.cli.output import amount, clock, counted, print_json, print_table, say, size, warn
 from tracksieve.cli.progress import showing_progress
-from tracksieve.cli.summaries import conclude, tell_scan
+from tracksieve.cli.summaries import conclude, tell_duplicates
 
 if TYPE_CHECKING:
     from tracksieve.api.summaries import CatalogueInfo, RemoveSummary, RestoreSummary
@@ -203,7 +203,7 @@ def duplicates(
             scheduler=scheduler,
             progress=progress,
         )
-    conclude(summary, as_json, tell_scan)
+    conclude(summary, as_json, tell_duplicates)
 
 
 def _open(url: str, config: str | None) -> "tracksieve.Catalogue":

@@ -8,8 +8,8 @@ import typer
 
 import tracksieve
 from tracksieve.cli import options
-from tracksieve.cli.identify import PLAY_HEADERS, cells
-from tracksieve.cli.output import print_json, print_table, say
+from tracksieve.cli.identify import print_plays
+from tracksieve.cli.output import print_json, say
 from tracksieve.cli.progress import showing_progress
 from tracksieve.cli.summaries import tell_scan
 
@@ -29,10 +29,10 @@ def demo(
     if as_json:
         print_json(asdict(done))
         return
-    rows = ((play["file"], *cells(play | {"artist": None})) for play in done.matches)
+    plays = [play | {"artist": None} for play in done.matches]
     say()
-    print_table(("file", *PLAY_HEADERS), rows)
+    print_plays(plays, "file", [play["file"] for play in plays])
     say()
-    tell_scan(done.scan)
-    say(f"Page:   {done.page}")
-    say(f'Try:    tracksieve sql {shlex.quote(done.scan.report)} "FROM verdicts"')
+    query = "SELECT verdict, kind, uri FROM verdicts"
+    tell_scan(done.scan, then=f'tracksieve sql {shlex.quote(done.scan.report)} "{query}"')
+    say(f"Page:   {done.page} (open it in a browser, and press the space bar to listen)")

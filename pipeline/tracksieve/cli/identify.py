@@ -1,6 +1,6 @@
 """The command `identify`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -10,7 +10,7 @@ from tracksieve.cli import options
 from tracksieve.cli.options import Effort
 from tracksieve.cli.output import clock, print_json, print_table, say
 
-PLAY_HEADERS = ("at", "track", "in track", "tempo", "pitch", "score")
+Play = Mapping[str, Any]
 
 
 def identify(
@@ -33,18 +33,44 @@ def identify(
         print_json(plays)
     elif not plays:
         say("No match.")
-    elif any(play["query_member"] for play in plays):
-        print_table(("member", *PLAY_HEADERS), ((p["query_member"], *cells(p)) for p in plays))
     else:
-        print_table(PLAY_HEADERS, map(cells, plays))
+        print_plays(plays, "member", [play["query_member"] for play in plays])
 
 
-def cells(play: Mapping[str, Any]) -> tuple[str | None, ...]:
-    name = play["title"] or (play.get("ref_member") or play["ref_uri"]).rpartition("/")[2]
+def print_plays(plays: Sequence[Play], header: str, places: Sequence[str | None]) -> None:
+    """Print a line for each primary play, then name the tracks whose plays these explain.
+
+    `places` has each play's file or member, for a first column that is left out if it is empty.
+    """
+    placed = list(zip(places, plays, strict=True))
+    skip = 0 if any(places) else 1
+    print_table(
+        (header, "at", "track", "in track", "tempo", "pitch", "score")[skip:],
+        ((place, *_cells(play))[skip:] for place, play in placed if play["is_primary"]),
+    )
+    names = {play["match_id"]: _name(play) for play in plays}
+    for place, play in placed:
+        if not play["is_primary"]:
+            where = " ".join(filter(None, (place, _stretch(play, "query"))))
+            say(
+                f"Not counted: {_name(play)} at {where}; {names[play['explained_by']]} explains it."
+            )
+
+
+def _cells(play: Play) -> tuple[str | None, ...]:
     return (
-        f"{clock(play['query_start'])}-{clock(play['query_end'])}",
-        " - ".join(filter(None, (play.get("artist"), name))),
-        f"{clock(play['ref_start'])}-{clock(play['ref_end'])}",
+        _stretch(play, "query"),
+        _name(play) + " (tied)" * play["is_tied"],
+        _stretch(play, "ref"),
         *(play[factor] and f"{play[factor]:.2f}" for factor in ("tempo", "pitch")),
         f"{play['score']:.0f}",
     )
+
+
+def _name(play: Play) -> str:
+    title = play["title"] or (play.get("ref_member") or play["ref_uri"]).rpartition("/")[2]
+    return " - ".join(filter(None, (play.get("artist"), title)))
+
+
+def _stretch(play: Play, side: str) -> str:
+    return f"{clock(play[f'{side}_start'])}-{clock(play[f'{side}_end'])}"

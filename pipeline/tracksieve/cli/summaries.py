@@ -1,7 +1,8 @@
 """What a job says when it ends."""
 
+import shlex
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import typer
@@ -43,7 +44,8 @@ def tell_ingest(done: "IngestSummary") -> None:
     say(f"Catalogue: {done.catalogue} (snapshot {done.snapshot}: {holds})")
 
 
-def tell_scan(done: "ScanSummary") -> None:
+def tell_scan(done: "ScanSummary", then: str | None = None) -> None:
+    """Print what a scan found, and what to do next: `then`, or else review it."""
     if done.forecast and not done.already_complete:
         _tell_forecast(done.forecast)
         return
@@ -61,9 +63,25 @@ def tell_scan(done: "ScanSummary") -> None:
         )
     tracks, files = counted(done.matched_tracks, "track"), counted(done.matched_files, "file")
     found = f"{counted(done.matches, 'play')} of {tracks} in {files}"
-    carried = f"; {done.carried_matches:,} carried over" if done.carried_matches else ""
-    say(f"Found {found if done.matches else 'no match'}{carried}.")
+    notes = {
+        "explained by a better play": done.explained_matches,
+        "carried over": done.carried_matches,
+    }
+    noted = "".join(f"; {number:,} {note}" for note, number in notes.items() if number)
+    say(f"Found {found if done.matches else 'no match'}{noted}.")
+    counts = [counted(track.files, "file") for track in done.top_tracks]
+    for track, count in zip(done.top_tracks, counts, strict=True):
+        name = " - ".join(filter(None, (track.artist, track.title)))
+        say(f"  {count:{max(map(len, counts))}}  {name}")
     say(f"Report: {done.report} (catalogue snapshot {done.snapshot})")
+    if done.matches:
+        review = f"tracksieve report {shlex.quote(done.report)} --html report.html --audio 20"
+        say(f"Next:   {then or review}")
+
+
+def tell_duplicates(done: "ScanSummary") -> None:
+    query = "SELECT kind, track_id, other_track_id FROM shared_passages"
+    tell_scan(replace(done, top_tracks=[]), f'tracksieve sql {shlex.quote(done.report)} "{query}"')
 
 
 def _tell_forecast(work: "Forecast") -> None:

@@ -9,6 +9,7 @@ import numpy as np
 import soundfile
 
 from tracksieve.demo.synth import RATE, Wave, compose
+from tracksieve.demo.voice import speak
 
 MANIFEST = "manifest.csv"
 TRACK_SECONDS = 45
@@ -23,6 +24,11 @@ _TRACKS = (
     ("Unreleased", "Synthesiser C", "Example Music", "forbidden"),
 )
 _STRANGER = 100
+# Another owner's track, which takes these seconds from the first one.
+_SAMPLER = ("Second Hand", "Synthesiser D", "Example Music", "premium")
+_SAMPLE_START, _SAMPLE_SECONDS = 20, 12
+# How far the podcast's music lies below its voice.
+_BED_DECIBELS = 15
 
 
 def write_tracks(folder: Path) -> None:
@@ -37,6 +43,8 @@ def write_tracks(folder: Path) -> None:
         # The last track once more, for `catalogue duplicates` to find.
         soundfile.write(folder / "remaster.mp3", _cut(seed, 5, 30), RATE)
         manifest.writerow(["remaster.mp3", "DEMO-100", f"{labels[0]} (edit)", *labels[1:]])
+        soundfile.write(folder / "second-hand.flac", _sampler(), RATE)
+        manifest.writerow(["second-hand.flac", "DEMO-101", *_SAMPLER])
 
 
 def write_crawl(folder: Path) -> None:
@@ -50,6 +58,9 @@ def write_crawl(folder: Path) -> None:
         "pitched.mp3": _cut(3, 5, 15, pitch=2 ** (2 / 12)),
         "noisy.wav": _cut(4, 25, 15) + 0.03 * noise,
         "radio-show.mp3": np.concatenate(show),
+        "podcast.mp3": _under_speech(_cut(1, 15, 20)),
+        "hip-hop.mp3": _sampler(),
+        "ringtone.mp3": _cut(0, _SAMPLE_START + 1, _SAMPLE_SECONDS - 2),
         "stranger.mp3": _cut(_STRANGER + 2, 0, 20),
         "silence.wav": np.zeros(5 * RATE, np.float32),
     }
@@ -60,6 +71,16 @@ def write_crawl(folder: Path) -> None:
         soundfile.write(member, compose(3, TRACK_SECONDS), RATE, format="MP3")
         album.writestr("01.mp3", member.getvalue())
     (folder / "not-found.mp3").write_text("<html><h1>404 Not Found</h1></html>\n")
+
+
+def _sampler() -> Wave:
+    own, sample = compose(len(_TRACKS), 28), _cut(0, _SAMPLE_START, _SAMPLE_SECONDS)
+    return np.insert(own, len(own) // 2, sample)
+
+
+def _under_speech(music: Wave) -> Wave:
+    voice = speak(0, len(music) / RATE)
+    return voice + music * float(voice.std() / music.std() * 10 ** (-_BED_DECIBELS / 20))
 
 
 def _cut(seed: int, start: float, seconds: float, tempo: float = 1, pitch: float = 1) -> Wave:

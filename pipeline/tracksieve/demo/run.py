@@ -50,8 +50,8 @@ def run_demo(
         ingested = ingest([], catalogue, manifest=manifest, client=client, progress=progress)
         scanned = scan(home / "crawl", catalogue, report, client=client, progress=progress)
     with open_report(report) as opened:
-        opened.write_html(page)
-        plays = opened.sql("FROM matches ORDER BY query_uri, query_start").to_pylist()
+        opened.write_html(page, audio=scanned.matches)
+        plays = opened.sql("FROM matches ORDER BY query_uri, query_start, track_id").to_pylist()
     for play in plays:
         play["file"] = "!/".join(filter(None, (Path(play["query_uri"]).name, play["query_member"])))
     return DemoSummary(str(home), str(page), ingested, scanned, plays)

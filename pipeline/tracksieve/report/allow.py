@@ -1,7 +1,8 @@
-"""The allow list: matches that are known and need no notice. One rule a line.
+"""The allow list: matches that need no notice, and those that a review let stand. One rule a line.
 
 url https://partner.example/
 match 5d41402abc4b2a76
+confirm 7d793037a0760186
 passage TRACK_ID 0:00 0:08  # a stock loop
 """
 
@@ -32,8 +33,10 @@ class AllowList:
     """The rules of an allow list, by kind."""
 
     prefixes: set[str] = field(default_factory=set)
-    match_ids: set[str] = field(default_factory=set)
+    dismissed: set[str] = field(default_factory=set)  # match IDs; none is also confirmed
+    confirmed: set[str] = field(default_factory=set)
     passages: list[Passage] = field(default_factory=list)  # none overlaps another
+    source: bytes = b""  # the file, as it was read
 
 
 def read_allow_list(file: Location) -> AllowList:
@@ -46,7 +49,7 @@ def read_allow_list(file: Location) -> AllowList:
         raise UsageError(f"the allow list {file} does not exist; check its name") from None
     except UnicodeDecodeError:
         raise UsageError(f"the allow list {file} is not UTF-8; save it as UTF-8") from None
-    allowed = AllowList()
+    allowed = AllowList(source=data)
     for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
         try:
             if rule := _COMMENT.sub("", line).strip():
@@ -62,7 +65,11 @@ def _add(allowed: AllowList, rule: str) -> None:
         case ["url", prefix]:
             allowed.prefixes.add(_prefix(prefix))
         case ["match", match_id] if len(match_id.split()) == 1:
-            allowed.match_ids.add(match_id)
+            allowed.dismissed.add(match_id)
+            allowed.confirmed.discard(match_id)
+        case ["confirm", match_id] if len(match_id.split()) == 1:
+            allowed.confirmed.add(match_id)
+            allowed.dismissed.discard(match_id)
         case ["passage", rest] if len(fields := rest.rsplit(maxsplit=2)) == 3:
             passage = Passage(fields[0], _seconds(fields[1]), _seconds(fields[2]))
             if passage.end <= passage.start:
@@ -71,7 +78,7 @@ def _add(allowed: AllowList, rule: str) -> None:
         case _:
             raise ValueError(
                 f"{urls.scrub(rule)[:80]!r} is not a rule; "
-                "write url PREFIX, match MATCH_ID or passage TRACK_ID START END"
+                "write url PREFIX, match MATCH_ID, confirm MATCH_ID or passage TRACK_ID START END"
             )
 
 

@@ -38,6 +38,8 @@ VIEWS = (
     "verdicts",
     "problems",
     "library",
+    "conflicts",
+    "shared_passages",
 )
 _STORED = {
     "files": FILES,
@@ -61,6 +63,7 @@ class Database:
             url: documents.parse(self.runs[url], Run, report / reports.RUN)
             for url, report in self._reports.items()
         }
+        self.allow_list = allowed
         self.storage = locations[0].storage
         self._folder = Path(tempfile.mkdtemp(prefix="tracksieve-report-"))
         self._connection = duckdb.connect(
@@ -120,7 +123,8 @@ class Database:
             self._describe(url, record)
         run("UPDATE reports SET latest = rowid = (FROM reports SELECT arg_max(rowid, finished_at))")
         self._insert("licensed", sorted(allowed.prefixes))
-        self._insert("dismissed", sorted(allowed.match_ids))
+        self._insert("dismissed", sorted(allowed.dismissed))
+        self._insert("confirmed", sorted(allowed.confirmed))
         self._insert("passages", *zip(*allowed.passages, strict=True))
         for table, schema in _STORED.items():
             self._connection.from_arrow(schema.empty_table()).create(f"internal.no_{table}")

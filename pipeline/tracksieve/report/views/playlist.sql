@@ -1,5 +1,5 @@
--- Each file's plays in order. `gap` is the seconds since the earlier plays ended: null for the
--- first, negative in a crossfade.
+-- Each file's primary plays in order. `gap` is the seconds since the earlier plays ended: null for
+-- the first, negative in a crossfade.
 CREATE VIEW playlist AS
 SELECT
     query_uri, query_member,
@@ -9,8 +9,9 @@ SELECT
     query_start - max(query_end) OVER earlier AS gap,
     title, artist, isrc, owner, policy, track_id,
     seconds, query_start, query_end, ref_start, ref_end, tempo, pitch, score,
-    match_id, allowed, allowed_as, report
+    match_id, allowed, allowed_as, report, is_tied
 FROM matches
+WHERE is_primary
 WINDOW earlier AS (
     PARTITION BY report, query_uri, query_member
     ORDER BY query_start, query_end, match_id

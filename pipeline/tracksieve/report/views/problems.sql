@@ -14,7 +14,7 @@ SELECT
         'g'
     ) AS pattern
 FROM files
-WHERE status <> 'ok';
+WHERE status <> 'ok' AND part_of IS NULL;  -- a recording in pieces counts once
 
 CREATE MACRO internal.cause(wording, pattern) AS
     CASE WHEN min(wording) = max(wording) THEN min(wording) ELSE pattern END;

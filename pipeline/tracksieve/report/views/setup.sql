@@ -16,6 +16,7 @@ CREATE TABLE reports (
 -- The allow list.
 CREATE TABLE internal.licensed (prefix VARCHAR);
 CREATE TABLE internal.dismissed (match_id VARCHAR);
+CREATE TABLE internal.confirmed (match_id VARCHAR);
 CREATE TABLE internal.passages (track_id VARCHAR, starts DOUBLE, ends DOUBLE);
 
 -- 3725.4 gives 1:02:05.

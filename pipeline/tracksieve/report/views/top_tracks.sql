@@ -1,4 +1,4 @@
--- Each play once, however many of the reports hold it, with its track as last described.
+-- Each primary play once, however many of the reports hold it, with its track as last described.
 CREATE VIEW internal.distinct_plays AS
 WITH last_described AS (
     SELECT track_id, title, artist, isrc, owner, policy
@@ -8,6 +8,7 @@ WITH last_described AS (
 FROM (
     SELECT DISTINCT match_id, query_uri, query_member, track_id, query_start, query_end, allowed
     FROM matches
+    WHERE is_primary
 )
 LEFT JOIN last_described USING (track_id);
 

@@ -7,6 +7,7 @@ WITH plays AS (
         new_seconds(query_start, query_end, (report, uri, member, track_id)) AS of_query,
         new_seconds(ref_start, ref_end, (report, uri, member, track_id)) AS of_track
     FROM matches
+    WHERE is_primary
 )
 SELECT
     p.report, p.uri, p.member, p.track_id,
@@ -49,11 +50,11 @@ FROM internal.file_tracks
 GROUP BY report, uri, member;
 
 -- A row per row of `files`. An archive has the strictest verdict of what it holds.
-CREATE VIEW verdicts AS
+CREATE VIEW internal.own_verdicts AS
 WITH own AS (
     SELECT
         f.report, f.uri, f.member, f.status, f.duration, coalesce(f.archive, false) AS archive,
-        m.* EXCLUDE (report, uri, member, rank),
+        f.part_of, m.* EXCLUDE (report, uri, member, rank),
         coalesce(m.rank, internal.verdict_rank(
             CASE WHEN f.status IN ('ok', 'silent') THEN 'no_match' ELSE 'unchecked' END
         )) AS rank
@@ -85,7 +86,18 @@ SELECT
     coalesce(f.seconds, 0) AS seconds,
     f.duration, f.status, f.archive,
     coalesce(f.allowed, c.allowed, false) AS allowed,
-    f.report
+    f.report, f.part_of
 FROM own f
 LEFT JOIN contents c
     ON c.report = f.report AND c.uri = f.uri AND c.member IS NOT DISTINCT FROM f.member;
+
+-- A piece of a recording has the verdict of the whole. Its plays are counted in the whole's row.
+CREATE VIEW verdicts AS
+WITH own AS MATERIALIZED (FROM internal.own_verdicts)
+SELECT f.* REPLACE (
+    coalesce(whole.verdict, f.verdict) AS verdict,
+    coalesce(whole.allowed, f.allowed) AS allowed
+)
+FROM own f
+LEFT JOIN own whole
+    ON whole.report = f.report AND concat_ws('!/', whole.uri, whole.member) = f.part_of;

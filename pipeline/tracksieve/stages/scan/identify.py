@@ -18,6 +18,7 @@ from tracksieve.inputs.schemas import METADATA
 from tracksieve.matching.search.settings import Search, plan_search
 from tracksieve.runtime.runner import log
 from tracksieve.stages.extract.parts import Row
+from tracksieve.stages.scan import claims
 from tracksieve.stages.scan.join import grid
 from tracksieve.stages.scan.join.verify import verify_query
 from tracksieve.stages.scan.matches import match_rows, matched_seconds
@@ -32,7 +33,13 @@ SLICE_POSTINGS = 1 << 22
 EXPLAINED = 0.9
 
 IDENTIFIED = pa.schema(
-    [*MATCHES, ("ref_member", pa.string()), *((name, pa.string()) for name in METADATA)]
+    [
+        *MATCHES,
+        ("ref_member", pa.string()),
+        *((name, pa.string()) for name in METADATA),
+        ("is_primary", pa.bool_()),
+        ("is_tied", pa.bool_()),
+    ]
 )
 
 
@@ -56,8 +63,15 @@ def identify(
             found = match_rows(file_row, plays, recordings.tracks(plays), method.name)
             if matched_seconds(found) >= EXPLAINED * file_row["duration"]:
                 break
-        rows += [row["track"] | row | {"ref_member": row["track"]["member"]} for row in found]
+        claims.weigh(found, claims.references_in(recordings), search)
+        rows += map(_described, found)
     return columns.from_rows(rows, IDENTIFIED)
+
+
+def _described(row: Row) -> Row:
+    """Return a row of `matches` with what the view of that name would add to it."""
+    standing = {"is_primary": "explained_by" not in row, "is_tied": "tie_id" in row}
+    return {**row["track"], **row, **standing, "ref_member": row["track"]["member"]}
 
 
 def _hear(file: Location, method: Method, limits: Limits) -> Sequence[tuple[Row, Query]]:

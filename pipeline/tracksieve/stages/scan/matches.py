@@ -22,7 +22,7 @@ def match_rows(
     method: str,
     by_file: bool = False,
 ) -> list[Row]:
-    """Return a row of `matches` for each play and track, with the whole `play` and `track` too.
+    """Return a row of `matches` for each play and track, with `play`, `track` and `recording`.
 
     Both mappings go by recording. Identical files share their match IDs, unless these go `by_file`.
     """
@@ -45,7 +45,7 @@ def match_rows(
                     "method": method,
                     "stream": play.get("stream") or 0,
                 }
-                rows.append(row | {"play": play, "track": track})
+                rows.append(row | {"play": play, "track": track, "recording": recording})
     return sorted(rows, key=lambda row: (row["query_start"], row["track_id"], row["ref_start"]))
 
 

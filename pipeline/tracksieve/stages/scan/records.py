@@ -52,6 +52,16 @@ class Edition:
 
 
 @dataclass(frozen=True)
+class TopTrack:
+    """One of the tracks that the most files hold. Without a title, it has its file's name."""
+
+    track_id: str
+    title: str
+    artist: str | None
+    files: int
+
+
+@dataclass(frozen=True)
 class Counts:
     """What a report holds, as in `ScanSummary`."""
 
@@ -68,6 +78,8 @@ class Counts:
     carried_matches: int = 0
     links: int = 0  # inputs on the web
     dead_links: int = 0
+    explained_matches: int = 0
+    top_tracks: tuple[TopTrack, ...] = ()
 
     @property
     def failed(self) -> int:

@@ -35,6 +35,8 @@ MATCHES = pa.schema(
         ("ber", pa.float64()),
         ("score", pa.float64()),
         ("stream", pa.int32()),
+        ("explained_by", pa.string()),
+        ("tie_id", pa.string()),
     ]
 )
 EVIDENCE = pa.schema(

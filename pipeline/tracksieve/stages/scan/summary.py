@@ -1,9 +1,9 @@
 """What a scan tells its caller."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from tracksieve.runtime.runner import Runner
-from tracksieve.stages.scan.records import Counts
+from tracksieve.stages.scan.records import Counts, TopTrack
 from tracksieve.storage.location import Location
 
 
@@ -43,6 +43,8 @@ class ScanSummary:
     carried_matches: int = 0
     dead_links: int = 0
     forecast: Forecast | None = None
+    explained_matches: int = 0
+    top_tracks: list[TopTrack] = field(default_factory=list)
 
 
 def summarise(
@@ -58,5 +60,6 @@ def summarise(
         failed=counts.failed,
         timings=runner.timings(),
         costs=runner.spent(),
-        **{name: value for name, value in asdict(counts).items() if name != "links"},
+        top_tracks=list(counts.top_tracks),
+        **{k: v for k, v in vars(counts).items() if k not in ("links", "top_tracks")},
     )

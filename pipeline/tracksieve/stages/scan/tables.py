@@ -1,7 +1,8 @@
 """The report stage: turns the parts' ledger rows and plays into the tables that analysts read."""
 
+import heapq
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,12 +13,12 @@ from tracksieve.audio.status import Status
 from tracksieve.catalogue.schemas import TRACKS
 from tracksieve.runtime.runner import Runner, Stage, Task
 from tracksieve.stages.extract.parts import PART_LEDGER, Part, Row
-from tracksieve.stages.scan import reports
+from tracksieve.stages.scan import claims, reports
 from tracksieve.stages.scan.join.grid import Join
 from tracksieve.stages.scan.join.plays import Joined, under_threshold_of
 from tracksieve.stages.scan.join.seeds import BEFORE
 from tracksieve.stages.scan.matches import across_streams, match_rows, matched_seconds
-from tracksieve.stages.scan.records import Counts
+from tracksieve.stages.scan.records import Counts, TopTrack
 from tracksieve.stages.scan.schemas import EVIDENCE, FILES, MATCHES
 from tracksieve.stages.scan.shares import Share, read_plays, share_out
 from tracksieve.storage import columns, parquet, urls
@@ -25,6 +26,8 @@ from tracksieve.storage.prefetch import prefetch, together
 
 # What a web server answers for a file that is not there, and will not be.
 DEAD_STATUSES = (404, 410)
+# As many as a scan's last lines have room for.
+TOP_TRACKS = 5
 # What a WARC's revisit record takes from the record with its payload.
 _OF_THE_PAYLOAD = (
     "status",
@@ -47,7 +50,8 @@ class Written:
 
     statuses: Mapping[str, int]
     totals: Mapping[str, int]
-    track_rows: tuple[int, ...]
+    track_rows: tuple[int, ...]  # of the catalogue's tracks table
+    track_files: Mapping[str, int]  # by track ID, the files with a primary play of it
 
 
 def write_tables(
@@ -67,15 +71,20 @@ def write_tables(
         _write(join, "tracks", part_name(edition, 0), tracks.sort_by("track_id"))
     statuses = sum((Counter(each.statuses) for each in written), Counter[str]())
     totals = sum((Counter(each.totals) for each in written), Counter[str]())
+    track_files = Counter[str]()
+    for each in written:
+        track_files.update(each.track_files)
     counts = Counts(
         files=statuses.total(),
         statuses={status.value: statuses[status] for status in Status if statuses[status]},
         matches=totals["matches"],
         matched_files=totals["matched_files"],
-        matched_tracks=len(tracks),
+        matched_tracks=len(track_files),
         carried_matches=totals["carried_matches"],
         links=totals["links"],
         dead_links=totals["dead_links"],
+        explained_matches=totals["explained_matches"],
+        top_tracks=_top_tracks(track_files, tracks),
     )
     return tuple(map(reports.part_file, shares)), counts
 
@@ -89,10 +98,12 @@ def write_share(join: Join, name: str, share: Share) -> Written:
     """Write some parts' `files`, `matches` and `evidence`, with today's tracks and thresholds."""
     plays = _standing_plays(join, {**share.revisited, **share.parts})
     tracks = join.catalogue.open().tracks(n for found in plays.values() for n in found)
+    references = claims.references_in(join.catalogue.open())
     payloads = {f["_payload"]: f for f in _files(join, share.revisited) if f["_payload"]}
     files: list[Row] = []
     matches: list[Row] = []
     evidence: list[Row] = []
+    query_tracks = []
     for file in _files(join, share.parts):
         if payload := payloads.get(file["_revisits"]):
             file |= {key: payload[key] for key in _OF_THE_PAYLOAD}
@@ -101,6 +112,9 @@ def write_share(join: Join, name: str, share: Share) -> Written:
         rows = match_rows(longest, found, tracks, join.method, join.with_itself)
         if join.with_itself:
             rows = [row for row in rows if row["track"]["row"] < file[BEFORE]]
+            query_tracks += [file[BEFORE]] if rows else []
+        else:
+            claims.weigh(rows, references, join.search)
         for row in () if payload else rows:
             play = row["play"]
             if (play["part"], play["query"], play["content"]) not in share.repeats:
@@ -116,13 +130,40 @@ def write_share(join: Join, name: str, share: Share) -> Written:
     links = [file for file in files if file["member"] is None and urls.is_web(file["uri"])]
     totals = {
         "matches": len(matches),
+        "explained_matches": sum("explained_by" in row for row in matches),
         "carried_matches": sum(row["play"]["carried"] for row in matches),
         "matched_files": sum(bool(file["matched_seconds"]) for file in files),
         "links": len(links),
         "dead_links": sum(file["fetch_status"] in DEAD_STATUSES for file in links),
     }
     statuses = Counter(file["status"] for file in files)
-    return Written(dict(statuses), totals, tuple({row["track"]["row"] for row in matches}))
+    track_rows = {*(row["track"]["row"] for row in matches), *query_tracks}
+    return Written(dict(statuses), totals, tuple(track_rows), _files_by_track(matches))
+
+
+def _files_by_track(matches: Sequence[Row]) -> dict[str, int]:
+    """Return in how many files each matched track has a primary play, which may be none."""
+    primary = (row for row in matches if "explained_by" not in row)
+    found = {(row["track_id"], row["query_uri"], row["query_member"]) for row in primary}
+    files = Counter(track_id for track_id, *_ in found)
+    return {row["track_id"]: files[row["track_id"]] for row in matches}
+
+
+def _top_tracks(track_files: Mapping[str, int], tracks: pa.Table) -> tuple[TopTrack, ...]:
+    """Return the tracks that the most files hold."""
+    top = heapq.nsmallest(TOP_TRACKS, ((-n, name) for name, n in track_files.items() if n))
+    rows = columns.lookup(
+        pa.chunked_array([[name for _, name in top]], pa.string()), tracks, "track_id"
+    )
+    return tuple(
+        TopTrack(
+            track_id,
+            row["title"] or (row["member"] or row["uri"]).rpartition("/")[2],
+            row["artist"],
+            track_files[track_id],
+        )
+        for (_, track_id), row in zip(top, rows.to_pylist(), strict=True)
+    )
 
 
 def _standing_plays(join: Join, parts: Mapping[Part, Joined]) -> Plays:
