@@ -29,7 +29,7 @@ Allow = Annotated[
         "--allow",
         metavar="FILE",
         help="Mark these matches as allowed. One rule a line: "
-        "url PREFIX, match MATCH_ID, or passage TRACK_ID START END.",
+        "url PREFIX, match MATCH_ID, confirm MATCH_ID, or passage TRACK_ID START END.",
     ),
 ]
 
@@ -61,7 +61,8 @@ def sql(
     """Ask a report, or several together, a question in SQL.
 
     The views are matches, files, tracks, playlist, top_tracks, top_owners, verdicts, problems,
-    library, evidence and reports. "DESCRIBE verdicts" lists a view's columns.
+    library, conflicts, shared_passages, evidence and reports. "DESCRIBE verdicts" lists a view's
+    columns.
     """
     from tracksieve.cli.answers import print_answer
 
@@ -91,6 +92,15 @@ def report(
         list[str] | None,
         typer.Option("--match", metavar="MATCH_ID", help="List this match's files first."),
     ] = None,
+    audio: Annotated[
+        int,
+        typer.Option(
+            "--audio",
+            metavar="N",
+            min=0,
+            help="Add excerpts of N plays to review by ear, the doubtful ones first.",
+        ),
+    ] = 0,
     allow: Allow = None,
     config: options.ConfigFile = None,
     as_json: options.Json = False,
@@ -98,12 +108,14 @@ def report(
 ) -> None:
     """Write a report as one HTML page that works offline, with the evidence for its plays."""
     with _open([url], allow, config) as opened:
-        page = opened.write_html(html, first=match_ids or ())
+        page = opened.write_html(html, first=match_ids or (), audio=audio)
     holds = output.counted(page.plays, "play")
     if page.plays_shown < page.plays:
         holds = f"{page.plays_shown:,} of {holds}"
     if page.plays_with_evidence < page.plays_shown:
         holds += f", {page.plays_with_evidence:,} with pictures"
+    if audio:
+        holds += f", {page.plays_with_audio:,} with audio"
     _wrote(html, holds, asdict(page) if as_json else None)
 
 

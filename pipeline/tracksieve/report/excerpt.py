@@ -69,37 +69,56 @@ def make_excerpt(
     """Return a match as the bytes of a WAV file, and what they hold. See `Report.write_excerpt`."""
     if seconds is not None and not seconds >= 1:
         raise UsageError(f"an excerpt cannot last {seconds} s; ask for 1 s or more")
+    copies = find_copies(database, match_id)
+    stereo, excerpt = read_in_step(copies, config, seconds or MAX_SECONDS, force=force)
+    wav = io.BytesIO()
+    soundfile.write(wav, stereo, RATE, "PCM_16", format="WAV")
+    return wav.getvalue(), excerpt
+
+
+def find_copies(database: Database, match_id: str) -> list[dict[str, Any]]:
+    """Return a match's rows in the first few of the identical files that have it."""
     copies = database.rows(_FIND, match_id=match_id, copies=_COPIES_TRIED)
     if not copies:
         raise UsageError(f"the report has no match {match_id}; the matches view lists them")
+    return copies
+
+
+def read_in_step(
+    copies: list[dict[str, Any]],
+    config: Config,
+    seconds: float,
+    *,
+    offset: float = 0.0,
+    force: bool = False,
+) -> tuple[Samples, Excerpt]:
+    """Return up to `seconds` of a play, from `offset` seconds into it, as two columns at RATE."""
     play = copies[0]
     length = play["query_end"] - play["query_start"]
-    seconds = min(length, seconds or MAX_SECONDS)
+    seconds = min(length - offset, seconds)
     tempo = play["tempo"] or (play["ref_end"] - play["ref_start"]) / length
 
-    crawled, left, left_changed = _read_any(copies, seconds, config, force)
+    crawled, left, left_changed = _read_any(copies, offset, seconds, config, force)
     track = _Source(play["ref_uri"], play["ref_member"], play["ref_sha256"])
-    start = play["ref_start"] - MARGIN_SECONDS * tempo
+    start = play["ref_start"] + (offset - MARGIN_SECONDS) * tempo
     right, right_changed = _read(
         track, start, (seconds + 2 * MARGIN_SECONDS) * tempo, config, force
     )
 
     stereo = side_by_side(left, right, RATE, tempo, play["pitch"] or 1.0)
-    wav = io.BytesIO()
-    soundfile.write(wav, stereo, RATE, "PCM_16", format="WAV")
     changed = (str(crawled),) * left_changed + (str(track),) * right_changed
-    return wav.getvalue(), Excerpt(str(crawled), str(track), seconds, length, changed)
+    return stereo, Excerpt(str(crawled), str(track), seconds, length, changed)
 
 
 def _read_any(
-    copies: list[dict[str, Any]], seconds: float, config: Config, force: bool
+    copies: list[dict[str, Any]], offset: float, seconds: float, config: Config, force: bool
 ) -> tuple[_Source, Samples, bool]:
     """Read the play from the first of these identical files that can still be read."""
     errors = []
     for play in copies:
         source = _Source(play["query_uri"], play["query_member"], play["sha256"])
         try:
-            return source, *_read(source, play["query_start"], seconds, config, force)
+            return source, *_read(source, play["query_start"] + offset, seconds, config, force)
         except TracksieveError as error:
             errors.append(error)
     raise errors[0]

@@ -7,26 +7,36 @@ from datetime import UTC, datetime
 import jinja2
 
 from tracksieve import __version__
+from tracksieve.config import Config
 from tracksieve.errors import UsageError
-from tracksieve.report import page_data
+from tracksieve.report import page_data, review
 from tracksieve.report.database import Database, read_resource
 from tracksieve.report.page_data import PageSummary
 
-_STYLES = ("base", "overview", "table", "evidence")
+_STYLES = ("base", "overview", "table", "evidence", "review")
 # One script, in which each part may use those before it.
 _SCRIPTS = ("elements", "wording", "timeline", "pictures", "evidence", "details", "table")
+_REVIEW_SCRIPTS = ("player", "decisions", "review")
 
 
-def render(database: Database, first: list[str]) -> tuple[str, PageSummary]:
+def render(
+    database: Database, config: Config, first: list[str], audio: int
+) -> tuple[str, PageSummary]:
     """Return the page's HTML, and how much of the report it holds. See `Report.write_html`."""
     if len(database.runs) > 1:
         raise UsageError("a page shows one report; open each by itself")
     ((url, run),) = database.runs.items()
     overview = page_data.overview(database)
-    data = page_data.table(database, first)
+    chosen = review.choose(database, audio, first)
+    data = page_data.table(database, first, list(chosen))
+    if chosen:
+        data["review"] = review.gather(database, config, chosen, data["evidence"])
     shown = [play["id"] for file in data["files"] for play in file["plays"]]
     summary = PageSummary(
-        overview["totals"]["plays"], len(shown), sum(each in data["evidence"] for each in shown)
+        overview["totals"]["plays"] + overview["explained"],
+        len(shown),
+        sum(each in data["evidence"] for each in shown),
+        sum("sides" in clip for clip in data["review"]["clips"].values()) if chosen else 0,
     )
     catalogue = {
         key: page_data.visible(run["catalogue"].get(key))
@@ -34,8 +44,9 @@ def render(database: Database, first: list[str]) -> tuple[str, PageSummary]:
     }
     duplicates = run.get("kind") == "duplicates"
     style = "\n".join(read_resource(f"page/{name}.css") for name in _STYLES)
-    script = "\n".join(read_resource(f"page/{name}.js") for name in _SCRIPTS)
-    page = _template().render(
+    scripts = (*_SCRIPTS, *_REVIEW_SCRIPTS) if chosen else _SCRIPTS
+    script = "\n".join(read_resource(f"page/{name}.js") for name in scripts)
+    page = template("page/page.html").render(
         overview,
         url=url,
         run=run,
@@ -58,13 +69,19 @@ def render(database: Database, first: list[str]) -> tuple[str, PageSummary]:
     return page, summary
 
 
-def _template() -> jinja2.Template:
+def template(path: str) -> jinja2.Template:
+    """Return one of the package's templates, which shows all that it is given as plain text."""
+    folder, _, name = path.partition("/")
     environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, finalize=_shown
+        loader=jinja2.FunctionLoader(lambda each: read_resource(f"{folder}/{each}")),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=_shown,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters.update(number="{:,}".format, counted=_counted, amount=_amount, day=_day)
-    return environment.from_string(read_resource("page/page.html"))
+    return environment.get_template(name)
 
 
 def _shown(value: object) -> object:

@@ -37,11 +37,13 @@ class PageSummary:
         plays: The plays in the whole report.
         plays_shown: Those that the page's table lists.
         plays_with_evidence: Those of the listed ones that have their pictures.
+        plays_with_audio: Those that can be heard in the page.
     """
 
     plays: int
     plays_shown: int
     plays_with_evidence: int
+    plays_with_audio: int = 0
 
 
 def visible(value: Any) -> Any:
@@ -60,20 +62,23 @@ def overview(database: Database) -> Row:
     }
     return {
         "totals": totals,
+        "explained": database.rows("SELECT count(explained_by) AS n FROM matches")[0]["n"],
         "verdicts": [row for row in verdicts if row["files"]],
         "top_tracks": _rows(database, "top_tracks"),
         "causes": _rows(database, "causes", causes=_CAUSES, files=_FILES_PER_CAUSE),
     }
 
 
-def table(database: Database, first: list[str]) -> Row:
+def table(database: Database, first: list[str], reviewed: list[str]) -> Row:
     """Return the data that the page's script reads: files with their plays, tracks and evidence.
 
-    A play refers to its track by its place in `tracks`. The match IDs in `first` come first.
+    A play refers to its track by its place in `tracks`. The match IDs in `first` come first, and
+    those in `reviewed` are sure of a place.
     """
     files: dict[int, Row] = {}
     tracks: dict[tuple[Any, ...], int] = {}
-    plays = _rows(database, "plays", max_plays=MAX_PLAYS, first=first)
+    plays = _rows(database, "plays", max_plays=MAX_PLAYS, first=first, reviewed=reviewed)
+    plays.sort(key=lambda play: (play["place"], play["nth"]))
     if missing := set(first) - {play["play"]["id"] for play in plays}:
         raise UsageError(f"the report has no match {min(missing)}; the matches view lists them")
     for play in plays:
@@ -82,7 +87,7 @@ def table(database: Database, first: list[str]) -> Row:
         file["plays"].append(play["play"] | {"track": track})
     _add_manifest_columns(database, list(files.values()))
     # Every file's leading plays come before any file's others.
-    plays.sort(key=lambda play: play["nth"] // 10)
+    plays.sort(key=lambda play: (not play["is_wanted"], play["nth"] // 10))
     wanted = list(dict.fromkeys(play["play"]["id"] for play in plays))[:MAX_EVIDENCE]
     return {
         "files": [_compact(file) for file in files.values()],

@@ -54,6 +54,10 @@ def open_report(
     return Report(Database(locations, allowed), config)
 
 
+def _listed(match_ids: Iterable[str]) -> list[str]:
+    return [match_ids] if isinstance(match_ids, str) else list(match_ids)
+
+
 def _view(name: str, doc: str) -> property:
     return property(lambda report: report.sql(f"FROM {name}"), doc=doc)
 
@@ -69,12 +73,14 @@ class Report:
     files = _view("files", "A row per input and archive member.")
     tracks = _view("tracks", "A row per matched track.")
     evidence = _view("evidence", "A row per match_id: the BER along it, and both sides' words.")
-    playlist = _view("playlist", "Each file's plays in order, with clock times and gaps.")
+    playlist = _view("playlist", "Each file's primary plays in order, with clock times.")
     top_tracks = _view("top_tracks", "Files and seconds per track.")
     top_owners = _view("top_owners", "Files and seconds per owner.")
     verdicts = _view("verdicts", "A row per file: its strictest policy, and what kind of copy.")
     problems = _view("problems", "A row per cause for which files could not be used.")
     library = _view("library", "A row per full copy: the catalogue's names beside its tags.")
+    conflicts = _view("conflicts", "A row per play that is tied with one of another owner.")
+    shared_passages = _view("shared_passages", "A row per passage that two tracks share.")
 
     def __init__(self, database: Database, config: Config) -> None:
         self._database = database
@@ -165,26 +171,28 @@ class Report:
         with saving(target) as file:
             return write(answer, file)
 
-    def write_html(self, out: Url, *, first: Iterable[str] = ()) -> PageSummary:
+    def write_html(self, out: Url, *, first: Iterable[str] = (), audio: int = 0) -> PageSummary:
         """Write the report as one self-contained HTML page.
 
         Args:
             out: The path or URL to write.
             first: The IDs of matches that lead the page's table and show their evidence, however
                 large the report is.
+            audio: How many plays to review by ear, up to 1,000. The page gets an excerpt of each,
+                those in `first` and the doubtful ones first, and a copy of the allow list. A play
+                whose files cannot be read gets a warning instead.
 
         Returns:
             How many plays the report has, how many the page shows, and how many of those have their
-            evidence.
+            evidence and their audio.
 
         Raises:
-            UsageError: Several reports are open, an ID in `first` is unknown, or `out` is a folder.
+            UsageError: Several reports are open, an ID in `first` is unknown, `audio` is out of
+                range, or `out` is a folder.
             TracksieveError: The report is damaged, or `out` cannot be written.
         """
         with saving(self._config.storage.at(out)) as file:
-            page, summary = html.render(
-                self._database, [first] if isinstance(first, str) else list(first)
-            )
+            page, summary = html.render(self._database, self._config, _listed(first), audio)
             file.write(page.encode())
         return summary
 

@@ -4,7 +4,7 @@ function playButton(play, at, choose) {
   return html("button", { type: "button", "data-play": at, onclick: () => choose(at) },
     html("span", {}, stretch(play.start, play.end)),
     html("span", {}, html("bdi", {}, trackName(play.track)), " ", quiet(play.track.artist)),
-    quiet(changes(play)),
+    quiet(joined(play.tie && "tied", changes(play))),
     badge(toneOf(play)),
     html("span", {}, quiet("score "), fixed(play.score, 0)),
   );
@@ -13,7 +13,7 @@ function playButton(play, at, choose) {
 /** The table row that unfolds under a file, showing its play number `first`. */
 function detailsOf(file, first) {
   const chosen = html("div");
-  const missing = file.playCount - file.plays.length;
+  const missing = file.playCount + (file.explainedCount ?? 0) - file.plays.length;
   const row = html("tr", { class: "details" }, html("td", { colspan: 6 },
     timeline(file, choose),
     axis(0, file.span),

@@ -39,7 +39,8 @@ function fingerprints(evidence) {
   const differing = difference.reduce((sum, bit) => sum + bit, 0) / difference.length;
   const height = 32 * evidence.wordsPerFrame;
   return html("figure", {},
-    html("h4", {}, "Fingerprints ", quiet(`${stretch(...sampledStretch(evidence))}, shaded in the chart`)),
+    html("h4", {}, "Fingerprints ", quiet(stretch(...sampledStretch(evidence))),
+      html("span", { class: "quiet shaded" }, ", shaded in the chart")),
     bitmap(SIDES[0], query, height, INK),
     bitmap(SIDES[1], reference, height, INK),
     bitmap("Difference", difference, height, DIFFERS),
@@ -83,4 +84,18 @@ function berChart(play, evidence) {
     html("div", { class: "chart" }, chart, axis(play.start, play.end)),
     html("figcaption", {}, caption),
   );
+}
+
+/** In the chart within `parent`, shade the clip that can be heard, and mark a second of the file. */
+function showCursor(parent, play, clip, second) {
+  const chart = parent.querySelector(".chart > svg");
+  if (!chart) return;
+  const share = (seconds) => percent(seconds / (play.end - play.start));
+  if (!chart.querySelector(".cursor")) {
+    const place = { x: share(clip.start - play.start), width: share(clip.seconds) };
+    chart.prepend(svg("rect", { class: "clip", height: "100%", ...place }));
+    chart.append(svg("line", { class: "cursor", y2: "100%" }));
+  }
+  const x = share(second - play.start);
+  fill(chart.querySelector(".cursor"), { x1: x, x2: x }, []);
 }

@@ -19,6 +19,7 @@ const SHOW = {
   Excerpts: (file) => file.kind === "excerpt",
   Mixes: (file) => file.kind === "mix",
   Altered: (file) => file.altered,
+  Tied: (file) => file.plays.some((play) => play.tie),
   Damaged: (file) => file.damage,
 };
 
@@ -34,13 +35,14 @@ function prepare(file, place) {
   const url = file.member ? `${file.uri}!/${file.member}` : file.uri;
   const [name, folder] = splitName(url);
   const lead = file.plays[0];
-  const most = (key) => file.plays.reduce((best, play) => Math.max(best, play[key] ?? 0), 0);
+  const primary = file.plays.filter((play) => !play.explainedBy);
+  const most = (key) => primary.reduce((best, play) => Math.max(best, play[key] ?? 0), 0);
   file.plays.sort((a, b) => a.start - b.start);
   return {
-    ...file, place, url, name, folder, lead,
+    ...file, place, url, name, folder, lead, primary,
     score: most("score"),
     span: Math.max(file.duration ?? 0, most("end")),
-    altered: file.plays.some((play) => play.tempoAltered || play.pitchAltered),
+    altered: primary.some((play) => play.tempoAltered || play.pitchAltered),
   };
 }
 
@@ -77,8 +79,8 @@ function toggle(row, file, clicked) {
 
 function fileRow(file) {
   const { track } = file.lead;
-  const others = new Set(file.plays.map((play) => play.track)).size - 1;
-  const altered = file.altered && (file.plays.length > 1 ? "altered" : changes(file.lead));
+  const others = new Set([file.lead, ...file.primary].map((play) => play.track)).size - 1;
+  const altered = file.altered && (file.primary.length > 1 ? "altered" : changes(file.lead));
   const plays = file.playCount > 1 && counted(file.playCount, "play");
   const about = others ? `and ${counted(others, "other track")}` : joined(track.artist, track.owner);
   const onclick = (event) => toggle(row, file, event.target.dataset.play);
@@ -115,7 +117,7 @@ function refresh() {
   const sign = header.getAttribute("aria-sort") === "ascending" ? 1 : -1;
   listed = files.filter((file) =>
     (!verdict || file.verdict === verdict) &&
-    (!owner || file.plays.some((play) => play.track.owner === owner)) &&
+    (!owner || file.primary.some((play) => play.track.owner === owner)) &&
     (!show || SHOW[show](file)) &&
     words.every((word) => fileText(file).includes(word)));
   listed.sort((a, b) => sign * ORDERS[header.dataset.sort](a, b));

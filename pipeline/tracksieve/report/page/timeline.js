@@ -6,7 +6,10 @@ const CROSSFADE_SECONDS = 3;
 const LANE_PIXELS = 24;
 const TICK_SECONDS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600];
 
-const toneOf = (play) => (play.allowedAs ? "allowed" : play.track.verdict);
+function toneOf(play) {
+  if (play.allowedAs) return "allowed";
+  return play.explainedBy ? "explained" : play.track.verdict;
+}
 
 /** Each play's lane. The plays come in order of their starts. */
 function lanesOf(plays) {

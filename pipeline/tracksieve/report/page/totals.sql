@@ -1,5 +1,8 @@
--- A row per verdict, strictest first. An archive that was read in full is left to its members.
-WITH counted AS (SELECT *, NOT archive OR status <> 'ok' AS counts FROM verdicts)
+-- A row per verdict, strictest first. An archive that was read in full is left to its members,
+-- and a piece to its whole.
+WITH counted AS (
+    SELECT *, NOT archive OR status <> 'ok' AS counts FROM verdicts WHERE part_of IS NULL
+)
 SELECT
     CASE WHEN archive THEN 'unchecked' WHEN allowed THEN 'allowed' ELSE verdict END AS name,
     count(*) FILTER (counts) AS files,
