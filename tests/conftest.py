@@ -10,6 +10,7 @@ import pytest
 import tracksieve
 from tests.library import write_tracks
 from tests.servers import s3_client, s3_server
+from tests.web import web_site
 from tracksieve.runtime.cluster import start_local
 
 # Set before any client exists, so that none looks for real credentials or a metadata address.
@@ -52,6 +53,12 @@ def s3(s3_endpoint, monkeypatch):
     s3_client(s3_endpoint).create_bucket(Bucket=bucket)
     yield f"s3://{bucket}"
     s3fs.S3FileSystem.clear_instance_cache()
+
+
+@pytest.fixture
+def web():
+    with web_site() as site:
+        yield site
 
 
 @pytest.fixture(scope="session")

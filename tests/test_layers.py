@@ -9,8 +9,8 @@ import tracksieve
 
 PACKAGE = Path(tracksieve.__file__).parent
 LAYERS = {
-    "": "errors audio fingerprint matching storage config inputs catalogue runtime stages "
-    "comparison report api demo cli",
+    "": "errors redaction audio fingerprint matching storage config inputs catalogue runtime "
+    "stages comparison report api demo cli",
     "matching": "kernels search align score plays verify",
     "stages": "plan extract ingest scan",
 }

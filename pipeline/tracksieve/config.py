@@ -13,6 +13,7 @@ from tracksieve.audio.limits import Limits
 from tracksieve.errors import UsageError
 from tracksieve.storage import urls
 from tracksieve.storage.location import Storage
+from tracksieve.storage.web.settings import WebSettings
 
 _JOB_TABLES = ("cluster", "ingest", "maintain", "scan")
 _TLS_KEYS = ("ca_file", "cert", "key")
@@ -23,7 +24,8 @@ class Config:
     """The settings that all jobs and commands share. `Config()` has the defaults.
 
     Args:
-        storage: The fsspec options for each URL prefix, as `load` reads them from `[storage]`.
+        storage: The fsspec options for each URL prefix and the settings for web servers, as `load`
+            reads them from `[storage]` and `[web]`.
         limits: How much of one input a worker takes on.
         tls: The paths `ca_file`, `cert` and `key`, for a `tls://` scheduler.
         jobs: The tables that only the scripts in jobs/ read, by name. The scripts check them.
@@ -52,12 +54,12 @@ class Config:
         file = Storage().at(path)
         try:
             tables = _parse(_text(file.read_bytes()))
-            _check_keys("the file", tables, ("storage", "limits", "tls", *_JOB_TABLES))
+            _check_keys("the file", tables, ("storage", "limits", "web", "tls", *_JOB_TABLES))
             for name, table in tables.items():
                 if not isinstance(table, dict):
                     raise ValueError(f"{name} must be a table, written [{name}]")
             return cls(
-                _storage(tables.get("storage", {})),
+                Storage(_options(tables.get("storage", {})), _web(tables.get("web", {}))),
                 _limits(tables.get("limits", {})),
                 _tls(tables.get("tls", {})),
                 {name: tables.get(name, {}) for name in _JOB_TABLES},
@@ -108,14 +110,30 @@ def _check_keys(where: str, table: Mapping[str, Any], known: tuple[str, ...]) ->
             raise ValueError(f"{where} has no setting {key!r}; use {', '.join(known)}")
 
 
-def _storage(table: Mapping[str, Any]) -> Storage:
+def _options(table: Mapping[str, Any]) -> Mapping[str, Any]:
     for prefix, options in table.items():
         if "://" not in prefix or not isinstance(options, dict):
             raise ValueError(
                 f'storage options go under a URL prefix, as in [storage."s3://bucket"], '
                 f"not under {urls.scrub(prefix)!r}"
             )
-    return Storage(table)
+    return table
+
+
+def _web(table: Mapping[str, Any]) -> WebSettings:
+    _check_keys("[web]", table, tuple(setting.name for setting in fields(WebSettings)))
+    for name, value in table.items():
+        if name == "user_agent":
+            kind, fits = "one line of text", isinstance(value, str) and value.isprintable()
+        elif name == "requests_per_host":
+            kind, fits = "a whole number above zero", type(value) is int and value > 0
+        elif name in ("timeout_seconds", "max_stream_seconds"):
+            kind, fits = "a number above zero", type(value) in (int, float) and value > 0
+        else:
+            kind, fits = "a number, zero or more", type(value) in (int, float) and value >= 0
+        if not fits:
+            raise ValueError(f"web.{name} must be {kind}, not {value!r}")
+    return WebSettings(**table)
 
 
 def _tls(table: Mapping[str, Any]) -> Mapping[str, str]:

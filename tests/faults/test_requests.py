@@ -91,8 +91,8 @@ def test_a_write_that_lost_a_race_is_not_tried_again(file, proxy):
 
 
 def test_a_workers_error_leaves_behind_causes_that_may_not_pickle():
-    nowhere = Storage().at(f"http://127.0.0.1:{free_port()}/file")
-    with pytest.raises(StorageError, match="Cannot connect") as raised:
+    nowhere = Storage({"s3://": {"endpoint_url": f"http://127.0.0.1:{free_port()}"}}).at("s3://b/f")
+    with pytest.raises(StorageError, match="Could not connect") as raised:
         perform(pack(nowhere.read_bytes))
     assert raised.value.__cause__ is raised.value.__context__ is None
     assert "ClientConnectorError" in raised.value.__notes__[0]

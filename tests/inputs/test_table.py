@@ -1,7 +1,4 @@
-import functools
-import http.server
 import os
-import threading
 
 import pytest
 
@@ -32,15 +29,6 @@ def root(request, tmp_path):
         put(url, f"top/{name}")
     put(url, "top-sibling/f.mp3")
     return f"{url}/top"
-
-
-@pytest.fixture
-def web(tmp_path):
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"127.0.0.1:{server.server_port}"
-        server.shutdown()
 
 
 @pytest.mark.parametrize(
@@ -102,7 +90,7 @@ def test_a_manifests_unreachable_bucket_is_an_error_but_a_dead_web_host_is_a_row
     with pytest.raises(StorageError, match="cannot read s3://bucket/b"):
         list_inputs(Sources.of(storage, [], tmp_path / "list.csv", None), [], ingest=False)
     put(tmp_path, "list.csv", f"uri\n{nobody}/a.mp3\n".encode())
-    assert "cannot read" in listed(manifest=tmp_path / "list.csv")["problem"][0].as_py()
+    assert "cannot read" in listed([], tmp_path / "list.csv", ingest=True)["problem"][0].as_py()
 
 
 def test_links_pipes_and_loops_each_get_an_answer(tmp_path):
@@ -127,11 +115,10 @@ def test_names_that_read_the_same_stay_two_files(tmp_path):
     assert sorted(listing.addresses(inputs)) == paths
 
 
-def test_credentials_open_a_file_but_are_not_part_of_its_uri(tmp_path, web):
-    put(tmp_path, "a.mp3")
-    address = f"http://me:hunter2@{web}/a.mp3?token=hunter2"
-    inputs = listed(address)
+def test_credentials_open_a_file_but_are_not_part_of_its_uri(web):
+    address = web.add("/a.mp3?token=hunter2", b"data").replace("//", "//me:hunter2@")
+    inputs = listed(address, ingest=True)
     assert inputs.select(["uri", "size"]).to_pylist() == [
-        {"uri": f"http://{web}/a.mp3?token=***", "size": 4}
+        {"uri": f"{web.url}/a.mp3?token=***", "size": 4}
     ]
     assert listing.addresses(inputs) == [address]

@@ -11,6 +11,10 @@ from tracksieve.storage import urls
         ("cannot read ftp://me:p@ss@host/a", "cannot read ftp://host/a"),
         ("https://h/a?X-Amz-Signature=abc&id=7", "https://h/a?X-Amz-Signature=***&id=7"),
         ("https://h/a?sv=1&sig=abc", "https://h/a?sv=1&sig=***"),
+        ("https://h/get?key=song.mp3", "https://h/get?key=song.mp3"),
+        (f"https://h/a?key=AIza{'x' * 35}", "https://h/a?key=***"),
+        ("https://h/a b?access_token=abc#2", "https://h/a b?access_token=***#2"),
+        ("abfss://crawl@acme.dfs.core.windows.net/a", "abfss://crawl@acme.dfs.core.windows.net/a"),
         ("https://h/@artist/a?monkey=1", "https://h/@artist/a?monkey=1"),
     ],
 )

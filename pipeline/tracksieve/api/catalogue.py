@@ -20,6 +20,7 @@ from tracksieve.catalogue.schemas import LEDGER, TRACKS
 from tracksieve.config import Config
 from tracksieve.errors import UsageError
 from tracksieve.fingerprint.registry import DEFAULT_METHOD, get_method
+from tracksieve.inputs.spelling import uri_among
 from tracksieve.runtime.options import ClusterOptions, OnProgress
 from tracksieve.runtime.runner import Runner
 from tracksieve.stages.ingest.compact import CompactSummary, compact
@@ -339,7 +340,7 @@ class Catalogue:
         """Return which rows have one of these IDs or URIs, each of which must fit some row."""
         given = [names] if isinstance(names, str) else list(names)
         ids = [urls.printable(name) for name in given]
-        uris = [self._config.storage.at(name).url for name in given]
+        uris = [uri_among(self._config.storage.at(name).address, table["uri"]) for name in given]
         chosen, known = np.zeros(len(table), bool), np.zeros(len(given), bool)
         for column, values in (
             (table["track_id"], ids),

@@ -11,8 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tracksieve import redaction
 from tracksieve.errors import UsageError
-from tracksieve.inputs import listing
+from tracksieve.inputs import links, listing
 from tracksieve.inputs.listing import Sources
 from tracksieve.inputs.manifest import read_manifest
 from tracksieve.inputs.schemas import INPUTS
@@ -38,9 +39,15 @@ def list_inputs(
     """Return the columns of INPUTS, then the manifest's. `_row` is null unless it has the file.
 
     Files in the `spare` folders are left out. An `ingest` takes only the labels of a manifest, and
-    a scan takes all its columns, of which those with a `reserved` name are renamed.
+    a scan takes all its columns, of which those with a `reserved` name are renamed. A scan
+    asks no web server yet, so its URLs have neither size nor date.
     """
-    tables = [listing.list_place(place, [*spare]) for place in sources.places]
+    tables = [
+        _unasked([place.address])
+        if urls.is_web(place.address) and not ingest
+        else listing.list_place(place, [*spare])
+        for place in sources.places
+    ]
     if sources.manifest:
         own = sources.manifest.url
         tables = [table.filter(pc.not_equal(table["uri"], own)) for table in tables]
@@ -52,9 +59,13 @@ def list_inputs(
 
 def describe_all(storage: Storage, uris: Iterable[str]) -> pa.Table:
     """Return these files as rows of INPUTS. One that cannot be found has a `problem`."""
-    addresses = (storage.at(uri).address for uri in uris)
+    inputs = _unasked(storage.at(uri).address for uri in uris)
+    return links.describe(storage, _describe(storage, inputs))
+
+
+def _unasked(addresses: Iterable[str]) -> pa.Table:
     rows = (listing.input_row(address, Entry(address)) for address in addresses)
-    return _describe(storage, columns.from_rows(rows, INPUTS))
+    return columns.from_rows(rows, INPUTS)
 
 
 def _from_manifest(
@@ -68,9 +79,10 @@ def _from_manifest(
         raise UsageError(f"the manifest {file} does not exist; check the path") from None
     if not len(manifest):
         raise UsageError(f"the manifest {file} lists no files")
-    inputs = columns.put(
-        describe_all(file.storage, _resolve(file, manifest)), _row=manifest["_row"]
-    )
+    storage = file.storage
+    inputs = _describe(storage, _unasked(storage.at(u).address for u in _resolve(file, manifest)))
+    inputs = links.describe(storage, inputs) if ingest else inputs
+    inputs = columns.put(inputs, _row=manifest["_row"])
     for name in manifest.drop_columns(["uri", "_row"]).column_names:
         # The columns that the stages add start with an underscore.
         free = name
@@ -100,21 +112,26 @@ def _beside(file: Location, path: str) -> str:
         return os.path.join(folder, path.replace("\\", "/"))  # saved on Windows
     address = file.address.partition("?")[0] if urls.is_web(file.address) else file.address
     scheme, _, rest = address.partition("://")
-    return f"{scheme}://{posixpath.normpath(posixpath.join(posixpath.dirname(rest), path))}"
+    folder = posixpath.dirname(rest)
+    if not {".", ".."} & set(path.split("/")):  # a key may hold //
+        return f"{scheme}://{folder}/{path}"
+    return f"{scheme}://{posixpath.normpath(posixpath.join(folder, path))}"
 
 
 def _describe(storage: Storage, inputs: pa.Table) -> pa.Table:
-    """Return the inputs with size and date. The URIs, most of the table, are never copied."""
+    """Return the inputs with size and date, URLs apart. The URIs are never copied."""
     listed = _list_busy_folders(storage, inputs)
     places = pc.index_in(inputs["uri"], listed["uri"])
     unknown = ~columns.present(places) | columns.present(inputs["_address"])
+    is_link = links.on_the_web(inputs["uri"])
+    unknown &= ~is_link
     files = (
         Location(storage, address).impatient
         for batch in columns.put(inputs, unknown=unknown).to_batches(columns.CHUNK_ROWS)
         for address in listing.addresses(batch.filter(batch["unknown"]))
     )
     on_disk = pc.all(pc.starts_with(inputs["uri"], "/")).as_py()
-    answers = _unless_down((map if on_disk else prefetch)(_ask, files), len(inputs))
+    answers = _unless_down((map if on_disk else prefetch)(_ask, files), int((~is_link).sum()))
     known = listed.select(_FACTS.names).take(places.filter(~unknown))
     both = pa.concat_tables([known, columns.from_rows(answers, _FACTS)])
     facts = both.take(np.argsort(np.argsort(unknown, kind="stable")))
@@ -122,11 +139,10 @@ def _describe(storage: Storage, inputs: pa.Table) -> pa.Table:
 
 
 def _ask(file: Location) -> tuple[dict[str, Any], StorageError | None]:
-    """Return a file's row, and the error if its store is down. A dead web host is no outage."""
+    """Return a file's row, and the error if its store is down."""
     errors: list[StorageError] = []
     row = listing.input_row(file.address, listing.describe(file, errors.append))
-    in_store = not file.is_local and not urls.is_web(file.address)
-    return row, next((error for error in errors if in_store and is_outage(error)), None)
+    return row, next((error for error in errors if not file.is_local and is_outage(error)), None)
 
 
 def _unless_down(
@@ -159,8 +175,9 @@ def _list_busy_folders(storage: Storage, inputs: pa.Table) -> pa.Table:
 def _scrubbed(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
         return column
-    clean = pc.replace_substring_regex(column, urls.USERINFO, r"\1")
-    clean = pc.replace_substring_regex(clean, urls.SECRET_PARAMETER, r"\1***")
+    clean = column
+    for pattern, replacement in redaction.REPLACEMENTS.items():
+        clean = pc.replace_substring_regex(clean, pattern, replacement)
     return pc.if_else(pc.match_substring(column, "://"), clean, column)
 
 

@@ -39,6 +39,10 @@ class CredentialsError(StorageError):
     """Storage refuses our credentials altogether, so every other request would fail too."""
 
 
+class ArchivedError(StorageError):
+    """A file lies in an archive tier, from which its owner must restore it."""
+
+
 def attempt(action: Callable[[], T], patient: bool) -> T:
     """Return the result of `action`, trying again after each of WAITS if it fails for a while.
 

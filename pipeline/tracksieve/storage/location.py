@@ -7,13 +7,18 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, BinaryIO, TypeVar
+from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 
 import fsspec
 
 from tracksieve.errors import UsageError
 from tracksieve.storage import disk, entries, faults, traffic, urls
 from tracksieve.storage.entries import Entry
+from tracksieve.storage.web.messages import Answer, Download, Enquiry
+from tracksieve.storage.web.settings import WebSettings
+
+if TYPE_CHECKING:
+    from tracksieve.storage.web.client import Client
 
 T = TypeVar("T")
 
@@ -35,6 +40,7 @@ class Storage:
     """The fsspec options for each URL prefix, from which locations are made."""
 
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
+    web: WebSettings = field(default_factory=WebSettings)
 
     def at(self, url: str | os.PathLike[str]) -> "Location":
         """Return the location of a path or a URL. No request is made."""
@@ -49,6 +55,12 @@ class Storage:
         """Return the options of the longest prefix that fits the URL."""
         fitting = [p for p in self.options if f"{url}/".startswith(p.removesuffix("/") + "/")]
         return dict(self.options[max(fitting, key=len)]) if fitting else {}
+
+    def web_client(self, run: str | None = None, workers: int = 1) -> "Client":
+        """Return a client for HTTP and HTTPS URLs. `Client` explains the arguments."""
+        from tracksieve.storage.web.client import Client
+
+        return Client(self.web, self.options_for, run, workers)
 
 
 @dataclass(frozen=True, repr=False)
@@ -124,6 +136,9 @@ class Location:
 
     def read_bytes(self, start: int | None = None, end: int | None = None) -> bytes:
         """Return the file's bytes, or those from `start` up to `end`, in one request."""
+        if urls.is_web(self.address):
+            with self.open() as file:
+                return file.read()[start:end]
         data: bytes = self._request(
             "read", lambda: self.fs.cat_file(self.path, start=start, end=end)
         )
@@ -135,6 +150,8 @@ class Location:
         if self.is_local:
             traffic.count(read_bytes=size or 0)
             return self._request("read", lambda: open(self.path, "rb"))
+        if urls.is_web(self.address):
+            return self._ask_web(Download(self.address)).file or io.BytesIO()
         size = self.stat().size if size is None else size
         if size is not None and size <= PIECE_BYTES:
             return io.BytesIO(self.read_bytes())
@@ -184,6 +201,8 @@ class Location:
             if not os.path.lexists(self.path) or os.path.isdir(self.path):
                 raise FileNotFoundError(self.url)
             return entries.on_disk(self.path)
+        if urls.is_web(self.address):
+            return Entry(self.address, **vars(self._ask_web(Enquiry(self.address)).version))
         traffic.count()
         info = self._request("read", self._info)
         if info.get("type") == "directory":
@@ -237,6 +256,14 @@ class Location:
         names = (entry.path[skip:] for entry in self.walk())
         strangers = (name for name in names if not own.fullmatch(name) and name not in _CLUTTER)
         return next(map(urls.printable, strangers), None)
+
+    def _ask_web(self, request: Download | Enquiry) -> Answer:
+        answer = self.storage.web_client().ask(request)
+        if answer.status == 404:
+            raise FileNotFoundError(2, "No such file or directory", self.url)
+        if answer.fault:
+            raise faults.StorageError(f"cannot read {self}: {answer.detail}")
+        return answer
 
     def _options(self) -> dict[str, Any]:
         return self.storage.options_for(self.url) | urls.s3_login(self.address)

@@ -3,18 +3,12 @@
 import os
 import re
 
+from tracksieve.redaction import S3_USERINFO, lasting_name
+from tracksieve.redaction import scrub as scrub
+
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://")
 _LOCAL_SCHEMES = ("file", "local")
 _ALIASES = {"s3a": "s3"}
-
-# These two patterns are valid for both Python and Arrow, which scrubs whole columns.
-USERINFO = r"([A-Za-z][A-Za-z0-9+.-]*://)[^/\s?#]*@"
-SECRET_PARAMETER = (
-    r"(?i)([?&](?:[\w.-]*(?:signature|credential|token|secret|password|passwd|accesskeyid|"
-    r"api[_-]?key|access[_-]?key|passkey)|sig|auth|key|pwd)=)[^&\s'\"]+"
-)
-# An S3 secret may hold slashes, and no bucket's name has a colon.
-_S3_USERINFO = re.compile(r"(s3a?://)([^/:@\s]+):([^@\s]+)@")
 
 
 def scheme(url: str) -> str:
@@ -55,18 +49,17 @@ def unescape(path: str) -> str:
     return re.sub(r"\\x([89a-f][0-9a-f])", lambda byte: chr(0xDC00 + int(byte[1], 16)), path)
 
 
-def scrub(text: str) -> str:
-    """Return any text with the credentials taken out of the URLs in it."""
-    text = re.sub(USERINFO, r"\1", _S3_USERINFO.sub(r"\1", text))
-    return re.sub(r"https?://\S+", lambda url: re.sub(SECRET_PARAMETER, r"\1***", url[0]), text)
-
-
 def public(url: str) -> str:
     """Return an absolute URL as it may be stored and shown: printable, and without credentials."""
-    return printable(url if url.startswith("/") else scrub(url))
+    return printable(url if url.startswith("/") else lasting_name(url))
+
+
+def host(url: str) -> str:
+    """Return a URL's host and port, as written."""
+    return re.split("[/?#]", url.partition("://")[2], maxsplit=1)[0].rpartition("@")[2]
 
 
 def s3_login(url: str) -> dict[str, str]:
     """Return the storage options that `s3://KEY:SECRET@bucket/...` carries, if any."""
-    found = _S3_USERINFO.match(url)
+    found = S3_USERINFO.match(url)
     return {"key": found[2], "secret": found[3]} if found else {}

@@ -22,6 +22,7 @@ from tracksieve.audio.formats import Kind
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.status import Refusal, Status
 from tracksieve.audio.window import Window
+from tracksieve.redaction import lasting_name
 
 # A larger member goes to a temporary file.
 _MEMORY_BYTES = 16 << 20
@@ -116,7 +117,8 @@ def _open_archive(
     prefix = "" if archive.member is None else f"{archive.member}!/"
     try:
         for member in members:
-            item = Item(budget.admit(prefix + member.name.decode(errors="backslashreplace")))
+            name = lasting_name(member.name.decode(errors="backslashreplace"))
+            item = Item(budget.admit(prefix + name))
             with ExitStack() as stack:
                 try:
                     if member.refusal:

@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tracksieve.audio.listen import warm
-from tracksieve.audio.status import Status
 from tracksieve.catalogue.frames import Frames
 from tracksieve.errors import TracksieveError
 from tracksieve.stages.extract import freshness
@@ -36,13 +35,8 @@ def extract(job: Extraction, name: str, inputs: pa.Table, earlier: Mapping[int, 
 
     def opened(some: pa.Table) -> Iterator[tuple[Row, BinaryIO | None]]:
         nonlocal reads
-        failed_before = set(some["uri"].filter(some["_failed"]).to_pylist())
-        for row, file in fetch_all(job, some):
-            if file is None and row["status"] == Status.FAILED:
-                vanished = row["size"] is not None and row["uri"] not in failed_before
-                reads += Reads(1, 1, vanished, f"{row['uri']}: {row['detail']}")
-            else:
-                reads += Reads(1)
+        for row, file, read in fetch_all(job, some, in_order=not some["_family"].null_count):
+            reads += read
             if reads.vanished == reads.tried:  # spares the rest of a batch the same slow failure
                 GiveUpRule(job.keep_going).see(reads)
             yield row, file

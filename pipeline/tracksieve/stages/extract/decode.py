@@ -23,6 +23,7 @@ def decode(job: Extraction, row: Row, file: BinaryIO) -> Iterator[tuple[Row, Fra
     try:
         for item, recording in listen(file, method.rate, consume, job.limits, method.min_seconds):
             found = {name: _scrubbed(value) for name, value in asdict(item).items()}
+            found["member"] = item.member  # which lost its secrets before it was numbered
             if item.member is None and item.size is None:
                 found["size"] = row["size"]
             yield row | found, recording
@@ -44,5 +45,5 @@ def _reference(method: Method, chunks: Iterable[Samples]) -> Frames:
 
 
 def _scrubbed(value: object) -> object:
-    """Return the value without credentials, which a WARC's target URLs may hold."""
+    """Return the value without credentials, which a URL in a tag may hold."""
     return urls.scrub(value) if isinstance(value, str) and "://" in value else value

@@ -16,6 +16,10 @@ class Reads:
     failed: int = 0
     vanished: int = 0  # failures of files that were just listed, and had not failed before
     cause: str | None = None  # of the last failure
+    unanswered: int = 0  # URLs of a scan that no server answered, which are not among the failed
+    # Up to GIVE_UP_READS signs that the network is down: hosts that did not answer, and URLs for
+    # which there was no route.
+    witnesses: tuple[str, ...] = ()
 
     def __add__(self, later: "Reads") -> "Reads":
         return Reads(
@@ -23,11 +27,13 @@ class Reads:
             self.failed + later.failed,
             self.vanished + later.vanished,
             later.cause or self.cause,
+            self.unanswered + later.unanswered,
+            tuple(dict.fromkeys(self.witnesses + later.witnesses))[:GIVE_UP_READS],
         )
 
 
 class GiveUpRule:
-    """Ends a job when most of its inputs cannot be read, or all of the latest have vanished."""
+    """Ends a job when most inputs cannot be read, the latest have vanished, or no host answers."""
 
     def __init__(self, keep_going: bool, settled: int = 0) -> None:
         """`settled` inputs need no reading, and count as read."""
@@ -38,11 +44,17 @@ class GiveUpRule:
         """Take in the next batch's reads, and raise a StorageError if the job should stop."""
         self._all += reads
         self._streak = self._streak + reads if reads.vanished == reads.tried else Reads()
-        if self._keep_going or not reads.failed:
+        if self._keep_going:
             return
-        for seen in (self._streak, self._all):
+        for seen in (self._streak, self._all) if reads.failed else ():
             if seen.failed >= GIVE_UP_READS and 2 * seen.failed > seen.tried:
-                raise StorageError(
-                    f"gave up, as {seen.failed:,} of {seen.tried:,} files could not be read "
-                    f"({seen.cause}); fix that and run the same command again, or add --keep-going"
-                )
+                raise _giving_up(f"{seen.failed:,} of {seen.tried:,} files could not be read", seen)
+        if (seen := self._all).unanswered == seen.tried and len(seen.witnesses) >= GIVE_UP_READS:
+            raise _giving_up(f"no server answered for any of {seen.tried:,} URLs", seen)
+
+
+def _giving_up(reason: str, seen: Reads) -> StorageError:
+    return StorageError(
+        f"gave up, as {reason} ({seen.cause}); "
+        "fix that and run the same command again, or add --keep-going"
+    )

@@ -3,12 +3,14 @@
 import logging
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tracksieve.inputs import links
 from tracksieve.runtime.runner import Runner, Task
 from tracksieve.stages import plan
 from tracksieve.stages.extract.batch import extract
@@ -28,6 +30,8 @@ LATE_BATCH_BYTES = 32 << 20
 MIN_BATCH_BYTES = 4 << 20
 # Opening a file costs about as much as decoding this many bytes of it.
 FILE_BYTES = 64 << 10
+# A scan does not know a URL's size. This puts enough in a batch to keep many hosts busy at once.
+UNKNOWN_BYTES = 512 << 10
 # Batches shrink to this share of each worker's remaining work, so that all finish together.
 SHARES_PER_WORKER = 3
 # Copying a file's fingerprint from an earlier batch, against decoding it.
@@ -46,6 +50,7 @@ def extract_all(runner: Runner, job: Extraction, left: Remainder, inputs: int) -
         return dict(left.kept)
     runner.cluster.require(plan.sample_paths(left.inputs))
     run, tasks = time.time_ns() // 1000, []
+    job = replace(job, run=str(run), workers=max(1, runner.cluster.slots))
     for number, (rows, work) in enumerate(cut(left.inputs, runner.cluster.slots)):
         name = f"{run}-{number:06d}"
         earlier = {n: left.earlier[n] for n in pc.unique(rows["_earlier"]).drop_null().to_pylist()}
@@ -66,12 +71,15 @@ def cut(inputs: pa.Table, workers: int) -> Iterator[tuple[pa.Table, float]]:
     """Yield each batch's inputs and its amount of work, the largest files first.
 
     A family of pieces stays together, and so do the inputs that are copied from one earlier batch.
+    URLs are shuffled, so that each batch has a few of many hosts.
     """
     earlier = np.asarray(pc.fill_null(inputs["_earlier"], -1))
-    work = np.asarray(pc.fill_null(inputs["size"], MIN_BATCH_BYTES)) + FILE_BYTES
+    work = np.asarray(pc.fill_null(inputs["size"], UNKNOWN_BYTES)) + FILE_BYTES
     work = work * np.where(columns.present(inputs["_earlier"]), COPY_COST, 1.0)
     unit = units(inputs)
-    order = np.lexsort((unit, -np.bincount(unit, work)[unit], earlier))
+    is_link = links.on_the_web(inputs["uri"])
+    shuffled = np.where(is_link, np.random.default_rng(0).permutation(len(unit))[unit], 0)
+    order = np.lexsort((unit, shuffled, -np.bincount(unit, work)[unit], earlier))
     inputs, ends = inputs.take(order), np.cumsum(work[order])
     bond = np.where(earlier >= 0, -1 - earlier, unit)[order]
     cuts = np.append(np.flatnonzero(np.diff(bond)) + 1, len(inputs))  # where a batch may end

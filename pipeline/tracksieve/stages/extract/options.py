@@ -15,3 +15,5 @@ class Extraction:
     as_queries: bool  # false for the references of a catalogue
     limits: Limits
     keep_going: bool
+    run: str | None = None  # names this run of the job, whose batches share what hosts are down
+    workers: int = 1  # how many share each host's limit of requests

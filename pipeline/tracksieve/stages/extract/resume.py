@@ -72,7 +72,8 @@ def sort_out(
 
     One of the job's own batches is kept if all its verdicts hold. From any other, the inputs whose
     verdicts hold are copied. Earlier batches come first where several have an input. The parts
-    named in `searched` have been joined, and can do without their fingerprints.
+    named in `searched` have been joined, and can do without their fingerprints. Web servers
+    are asked whether the URLs that have a verdict have changed.
     """
     if "_family" not in inputs.column_names:
         inputs = columns.put(inputs, _family=pa.nulls(len(inputs), pa.string()))
@@ -82,7 +83,12 @@ def sort_out(
     copyable = np.array([each.has_fingerprints for each in earlier], bool)
     done = np.array([all(p.name in searched for p in e.batch.parts) for e in earlier], bool)
 
-    holds = _holding(ledger, inputs, limits, is_own[source])
+    dead = freshness.settled_dead(ledger, inputs, is_own[source])
+    if earlier:
+        asked = ~columns.among(ledger["uri"], ledger["uri"].filter(dead))
+        storage, own = earlier[0].root.storage, is_own[source][asked]
+        inputs = freshness.revalidated(storage, inputs, ledger.filter(asked), own)
+    holds = _holding(ledger, inputs, limits, is_own[source], dead)
     keep = is_own & (copyable | done) & np.isin(np.arange(len(earlier)), source)
     keep[source[~holds]] = False
     # Two runs at once may both have finished an input.
@@ -117,9 +123,9 @@ def unusable(cause: object) -> str:
     return f"{str(cause).partition('; ')[0]}, so that work is done again"
 
 
-def _holding(ledger: pa.Table, inputs: pa.Table, limits: Limits, is_own: Mask) -> Mask:
+def _holding(ledger: pa.Table, inputs: pa.Table, limits: Limits, is_own: Mask, dead: Mask) -> Mask:
     """Return the rows that hold, along with all others of their input or family in their batch."""
-    stale = freshness.outdated(ledger, inputs, limits, is_own)
+    stale = freshness.outdated(ledger, inputs, limits, is_own) & ~dead
     stale |= freshness.of_older_decoding(ledger) & ~is_own
     today = columns.lookup(ledger["uri"], inputs.select(["uri", "_family"]))
     stale |= ~columns.same(ledger["_family"], today["_family"])
@@ -134,7 +140,7 @@ def _holding(ledger: pa.Table, inputs: pa.Table, limits: Limits, is_own: Mask) -
 
 def _read_ledgers(earlier: Sequence[Earlier]) -> pa.Table:
     """Return what the rule reads of all the batches' rows, with their position as `_earlier`."""
-    names = [*freshness.IDENTITY, "_settings", "_family", "_further"]
+    names = [*freshness.IDENTITY, "_settings", "_family", "_further", "fetch_status"]
     none = PART_LEDGER.empty_table().select(names)
 
     def read(source: Earlier) -> pa.Table:

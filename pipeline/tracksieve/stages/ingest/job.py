@@ -16,6 +16,8 @@ from tracksieve.catalogue.removals import REMOVED
 from tracksieve.catalogue.schemas import CATALOGUE_LEDGER
 from tracksieve.fingerprint.method import Method
 from tracksieve.inputs.listing import Sources
+from tracksieve.inputs.schemas import INPUTS
+from tracksieve.inputs.spelling import as_stored
 from tracksieve.inputs.table import list_inputs
 from tracksieve.runtime.runner import Runner
 from tracksieve.stages.extract import freshness
@@ -55,6 +57,7 @@ class IngestJob:
             inputs = list_inputs(sources, [root], ingest=True)
             self._latest = snapshots.find_latest(root)
             self._state, self._stored = commits.read_state(root, self._latest), ledger.read(root)
+            inputs = as_stored(inputs, self._known_files())
             gone = pa.chunked_array([], pa.string())
             if options.prune:
                 tracks = self._state.tracks
@@ -105,6 +108,12 @@ class IngestJob:
             statuses=dict(statuses),
             failed=statuses["failed"],
         )
+
+    def _known_files(self) -> pa.Table:
+        """Return the ledger's rows of whole files, then those of tracks, in case it is lost."""
+        files = self._stored.filter(~columns.present(self._stored["member"]))
+        tracks = self._state.tracks.select(["uri"])
+        return pa.concat_tables(columns.conform(table, INPUTS) for table in (files, tracks))
 
     def _standing_verdicts(self) -> pa.Table:
         """Return the ledger's rows for those of today's inputs that need no reading."""

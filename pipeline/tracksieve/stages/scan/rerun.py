@@ -8,7 +8,8 @@ import pyarrow.compute as pc
 
 from tracksieve.audio.limits import Limits
 from tracksieve.errors import UsageError
-from tracksieve.inputs import listing
+from tracksieve.inputs import links, listing
+from tracksieve.inputs.spelling import as_stored
 from tracksieve.stages.extract import freshness
 from tracksieve.stages.scan import reports
 from tracksieve.stages.scan.records import Run
@@ -21,11 +22,15 @@ log = logging.getLogger("tracksieve")
 def check_nothing_is_new(out: Location, run: Run, inputs: pa.Table, limits: Limits) -> None:
     """Refuse inputs that a complete report lacks, as doing nothing would skip them in silence."""
     files = reports.read_table(out, run, "files", freshness.IDENTITY)
+    inputs = as_stored(inputs, files)
+    inputs = freshness.revalidated(out.storage, inputs, files, np.ones(len(files), bool))
     same = files["uri"].filter(
         ~freshness.changed(files, inputs) & ~columns.present(files["member"])
     )
     known = columns.among(inputs["uri"], same)
     known |= columns.present(inputs["problem"]) & columns.among(inputs["uri"], files["uri"])
+    dead = freshness.has_failed(files) & links.on_the_web(files["uri"])
+    known |= columns.among(inputs["uri"], files["uri"].filter(dead))
     way_out = f"give another --out, with --reuse {out}"
     if len(new := np.flatnonzero(~known)):
         raise UsageError(
@@ -45,7 +50,7 @@ def inputs_to_retry(out: Location, run: Run, inputs: pa.Table) -> pa.Table:
     """
     files = reports.read_table(out, run, "files")
     files = files.filter(~columns.present(files["member"]))
-    failed = freshness.has_failed(files)
+    inputs, failed = as_stored(inputs, files), freshness.has_failed(files)
     readable = inputs["uri"].filter(~columns.present(inputs["problem"]))
     vanished = ~columns.among(files["uri"], inputs["uri"]) & columns.present(files["size"])
     files = columns.put(files, problem=pc.if_else(failed, listing.MISSING, None))

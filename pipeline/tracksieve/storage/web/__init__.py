@@ -1,0 +1,1 @@
+"""An HTTP client fit for a crawl. Only `client` and what it imports load aiohttp."""
