@@ -2,6 +2,8 @@
 """Scan the crawl into a report named after the day, doing only what has changed since the last."""
 
 import logging
+import os
+import re
 from dataclasses import asdict
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
@@ -38,13 +40,24 @@ def is_complete(report: str, config: tracksieve.Config) -> bool:
     return True
 
 
+def scheduled_day() -> date:
+    """Return the day in UTC for which a Kubernetes CronJob made this run, or else today.
+
+    A CronJob's Job is named after its scheduled time, in minutes since 1970, and all its retries
+    share that name. A number below 25 million is a date such as 20300131, in a name given by hand.
+    """
+    minutes = re.search(r"-(2[5-9]\d{6}|[3-9]\d{7})$", os.environ.get("KUBERNETES_JOB_NAME", ""))
+    when = datetime.fromtimestamp(60 * int(minutes[1]), UTC) if minutes else datetime.now(UTC)
+    return when.date()
+
+
 if __name__ == "__main__":
     parser = arguments(__doc__)
     parser.add_argument(
         "--date",
         type=date.fromisoformat,
-        default=datetime.now(UTC).date(),
-        help="the report's day, as YYYY-MM-DD (default: today in UTC)",
+        default=scheduled_day(),
+        help="the report's day, as YYYY-MM-DD (default: today in UTC, or a CronJob's day)",
     )
     given = parser.parse_args()
     run(partial(crawl_scan, given.date), given.config)

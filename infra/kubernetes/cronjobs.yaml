@@ -95,6 +95,12 @@ spec:
             - name: scan
               image: tracksieve
               args: [python, jobs/crawl_scan.py, /etc/tracksieve/tracksieve.toml]
+              env:
+                # The report's day is read from this, so a retry after midnight keeps to it.
+                - name: KUBERNETES_JOB_NAME
+                  valueFrom:
+                    fieldRef:
+                      fieldPath: metadata.labels['batch.kubernetes.io/job-name']
               envFrom:
                 - secretRef:
                     name: tracksieve-s3

@@ -10,4 +10,4 @@ resources:
 images:
   - name: tracksieve
     newName: registry.example.com/tracksieve # where you pushed the image
-    newTag: 0.1.0
+    newTag: 0.1.0 # a running DaskCluster ignores a new one; see Upgrade in docs/operations.md

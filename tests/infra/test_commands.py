@@ -15,7 +15,7 @@ import pytest
 
 from tests.infra import files
 from tests.library import write_clips, write_tracks
-from tests.servers import free_port, is_listening, running, upload, wait_until
+from tests.servers import free_port, is_listening, running, s3_client, upload, wait_until
 
 pytestmark = pytest.mark.system
 
@@ -118,6 +118,9 @@ def test_the_kubernetes_pods_ingest_and_scan(machine, s3_endpoint):
     settings = files.of_kind("ConfigMap")[0]["data"]["tracksieve.toml"]
     assert f"tcp://{service}:8786" in settings
     operator = {"DASK_SCHEDULER_ADDRESS": f"tcp://{service}:8786", "DASK_WORKER_NAME": "worker"}
+    [downward] = containers["scan"]["env"]
+    assert "job-name" in downward["valueFrom"]["fieldRef"]["fieldPath"]
+    operator[downward["name"]] = "tracksieve-scan-31600980"  # 2030-01-31 at 03:00
     machine.configure(settings, operator | {"AWS_ENDPOINT_URL": s3_endpoint})
     machine.start(containers["scheduler"]["args"])
     machine.start(containers["worker"]["args"])
@@ -126,6 +129,9 @@ def test_the_kubernetes_pods_ingest_and_scan(machine, s3_endpoint):
     with urllib.request.urlopen(f"http://127.0.0.1:{machine.ports['8787']}{path}") as answer:
         assert answer.status == 200
     machine.check_jobs(containers["ingest"]["args"], containers["scan"]["args"])
+    assert s3_client(s3_endpoint).head_object(
+        Bucket="tracksieve", Key="reports/2030-01-31/run.json"
+    )
 
 
 def test_a_cluster_of_separate_hosts_outlives_a_pulled_cable():

@@ -1,4 +1,6 @@
+import runpy
 import shutil
+from datetime import UTC, date, datetime
 
 import pytest
 
@@ -79,3 +81,15 @@ def test_the_example_settings_serve_both_scripts(tmp_path, s3, s3_endpoint):
     file.write_text((JOBS / "tracksieve.toml").read_text().replace("s3://", f"{s3}/"))
     assert run_script("nightly_ingest", file)["ingest"]["tracks"] == 1
     assert run_script("crawl_scan", file)["scan"]["matches"] == 1
+
+
+@pytest.mark.parametrize(
+    ("job", "day"),
+    [("tracksieve-scan-31602239", date(2030, 1, 31)), ("by-hand-20300131", None), ("", None)],
+)
+def test_a_cronjobs_retry_keeps_to_the_day_that_it_was_scheduled_for(monkeypatch, job, day):
+    monkeypatch.setenv("KUBERNETES_JOB_NAME", job)  # the first is of 23:59
+    monkeypatch.syspath_prepend(JOBS)
+    before = datetime.now(UTC).date()
+    found = runpy.run_path(JOBS / "crawl_scan.py")["scheduled_day"]()
+    assert found in ([day] if day else [before, datetime.now(UTC).date()])
