@@ -5,7 +5,7 @@ FROM python:3.11-slim
 WORKDIR /opt/tracksieve
 COPY LICENSE README.md pyproject.toml ./
 COPY pipeline pipeline
-RUN pip install --no-cache-dir ".[s3]"
+RUN pip install --no-cache-dir ".[azure,gcs,s3]"
 COPY jobs jobs
 
 RUN useradd --uid 10001 --user-group --home-dir /tmp --no-create-home tracksieve

@@ -5,6 +5,7 @@ import os
 import socket
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from itertools import count
 
 import pytest
 
@@ -76,13 +77,32 @@ def test_credentials_renewed_on_disk_are_taken_up_without_a_restart(
     renew("tuesday")
     proxy.spoil("", Refuse(400, "ExpiredToken"), times=1)
     assert file.read_bytes() == b"content"
-    assert "AWSAccessKeyId=tuesday" in file.fs.url(file.path)
+    assert "AWSAccessKeyId=tuesday" in file.store.fs.url(file.address)
 
 
 def test_a_store_without_conditional_writes_is_named_as_the_cause(file, proxy):
     proxy.spoil("PUT", Refuse(501, "NotImplemented"))
     with pytest.raises(StorageError, match="conditional writes"):
         (file / "new").create(b"content")
+
+
+def test_a_large_download_asks_again_only_for_the_piece_that_was_refused(file, proxy, monkeypatch):
+    monkeypatch.setattr(location, "PIECE_BYTES", 1000)
+    file.write_bytes(data := os.urandom(19_500))
+    gets = count(1)
+    proxy.rules.append(lambda line: line[:3] == "GET" and next(gets) % 6 == 0 and Refuse(503, "X"))
+    assert file.open(len(data)).read() == data
+    assert sum(line[:3] == "GET" for line in proxy.served) == 20
+
+
+def test_the_pieces_of_two_versions_are_not_taken_for_a_file(file, proxy, monkeypatch):
+    monkeypatch.setattr(location, "PIECE_BYTES", 4)
+    gets = count(1)
+    proxy.rules.append(
+        lambda r: r[:3] == "GET" and next(gets) == 2 and file.write_bytes(b"another")
+    )
+    with pytest.raises(StorageError, match="changed while it was being read"):
+        file.open()
 
 
 def test_a_write_that_lost_a_race_is_not_tried_again(file, proxy):

@@ -334,6 +334,7 @@ class Catalogue:
 
         with snapshots.explaining_races(root):
             method = snapshots.method_of(root, snapshots.open_snapshot(root))
+            commits.check_store(root, is_new=False)
             return commits.commit(root, operation, method, recorded)[0], *attempts[-1]
 
     def _named(self, table: pa.Table, names: str | Sequence[str], what: str) -> columns.Mask:

@@ -1,8 +1,11 @@
 """Changing a catalogue: reading its state, and committing the next snapshot."""
 
+import logging
 import random
 import time
+import uuid
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
@@ -14,8 +17,11 @@ from tracksieve.catalogue.schemas import CATALOGUE_TRACKS, ORIGINS, REMOVALS, TR
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.fingerprint.method import Method
 from tracksieve.storage import columns, documents, parquet
+from tracksieve.storage.faults import StorageError
 from tracksieve.storage.location import Location
 from tracksieve.storage.parquet import StoredFile
+
+log = logging.getLogger("tracksieve")
 
 # About 1 MB: what a task fetches to learn one track's name.
 TRACK_GROUP_ROWS = 4096
@@ -61,6 +67,32 @@ def read_removals(root: Location, snapshot: Snapshot) -> pa.Table:
     if snapshot.removals_file is None:
         return REMOVALS.empty_table()
     return parquet.read(root / snapshot.removals_file.path).replace_schema_metadata()
+
+
+def check_store(root: Location, is_new: bool) -> None:
+    """Try whether the catalogue's store honours conditional writes, on which a commit rests.
+
+    If it does not, a new catalogue is refused with a UsageError, and an old one gets a warning.
+    """
+    if root.is_local or (root.store.creates_in_one_step and _keeps_the_first_write(root)):
+        return
+    danger = (
+        f"the store of {root} does not honour conditional writes, so two jobs at once could "
+        "overwrite each other's commit"
+    )
+    if is_new:
+        raise UsageError(f"{danger}; keep the catalogue on a disk, or on a store that does")
+    log.warning("%s; run one job at a time, or move the catalogue", danger.replace("the", "The", 1))
+
+
+def _keeps_the_first_write(root: Location) -> bool:
+    probe = root / f"work/{uuid.uuid4().hex}.json"
+    first = probe.create(b"1")
+    try:
+        return probe.create(b"2") == first
+    finally:
+        with suppress(StorageError):  # a vacuum takes what is left
+            probe.delete()
 
 
 def commit(

@@ -74,7 +74,7 @@ def top_of(place: Location) -> Location:
 
 def list_place(place: Location, spare: Sequence[Location]) -> pa.Table:
     """Return one source's files, less those in the `spare` folders, such as the job's output."""
-    rows = (input_row(place.address_of(entry), entry) for entry in _expand(place))
+    rows = (input_row(entry) for entry in _expand(place))
     found = columns.from_rows(rows, INPUTS)
     for folder in spare:
         found = found.filter(~is_within(found["uri"], folder.url))
@@ -87,9 +87,9 @@ def list_place(place: Location, spare: Sequence[Location]) -> pa.Table:
     raise UsageError(f"the source {place} does not exist or is empty; check the path")
 
 
-def input_row(address: str, entry: Entry) -> dict[str, Any]:
+def input_row(entry: Entry) -> dict[str, Any]:
     """Return a listed file as a row of INPUTS."""
-    uri = urls.public(address)
+    uri = urls.public(address := entry.address)
     return {
         "uri": uri,
         "size": entry.size,
@@ -206,6 +206,5 @@ def _glob(place: Location) -> Iterator[Entry]:
     root, pattern = _split_glob(place)
     if not place.is_local:
         fits = _glob_test(root, pattern)
-        found = ((root.address_of(entry), entry) for entry in root.walk())
-        return (entry._replace(path=url) for url, entry in found if fits(urls.public(url)))
+        return (entry for entry in root.walk() if fits(urls.public(entry.address)))
     return entries.glob_disk(root.path, pattern.split("/"))

@@ -30,6 +30,7 @@ LISTED_PER_WANTED = 20
 # With no answer about this many files in a row, the store is down.
 OUTAGE_FILES = 16
 
+_IN_A_BUCKET = "^(s3|gs|gcs|az|abfss?)://"
 _FACTS = pa.schema(INPUTS.field(name) for name in ("size", "modified", "etag", "problem"))
 
 
@@ -64,7 +65,7 @@ def describe_all(storage: Storage, uris: Iterable[str]) -> pa.Table:
 
 
 def _unasked(addresses: Iterable[str]) -> pa.Table:
-    rows = (listing.input_row(address, Entry(address)) for address in addresses)
+    rows = (listing.input_row(Entry(address)) for address in addresses)
     return columns.from_rows(rows, INPUTS)
 
 
@@ -141,7 +142,7 @@ def _describe(storage: Storage, inputs: pa.Table) -> pa.Table:
 def _ask(file: Location) -> tuple[dict[str, Any], StorageError | None]:
     """Return a file's row, and the error if its store is down."""
     errors: list[StorageError] = []
-    row = listing.input_row(file.address, listing.describe(file, errors.append))
+    row = listing.input_row(listing.describe(file, errors.append))
     return row, next((error for error in errors if not file.is_local and is_outage(error)), None)
 
 
@@ -157,15 +158,14 @@ def _unless_down(
 
 
 def _list_busy_folders(storage: Storage, inputs: pa.Table) -> pa.Table:
-    in_buckets = inputs["uri"].filter(pc.starts_with(inputs["uri"], "s3://"))
+    in_buckets = inputs["uri"].filter(pc.match_substring_regex(inputs["uri"], _IN_A_BUCKET))
     folders = columns.tally(pc.replace_substring_regex(in_buckets, "/[^/]*$", ""))
 
     def list_folder(url: str) -> pa.Table:
         folder = storage.at(url).impatient
         with suppress(StorageError, UsageError):  # each file will then give its own answer
             found = islice(folder.walk(), folders[url] * LISTED_PER_WANTED)
-            rows = (listing.input_row(folder.address_of(entry), entry) for entry in found)
-            return columns.from_rows(rows, INPUTS)
+            return columns.from_rows(map(listing.input_row, found), INPUTS)
         return INPUTS.empty_table()
 
     busy = [url for url, files in folders.items() if files >= LIST_FROM_FILES]

@@ -1,4 +1,4 @@
-"""Writes to a local disk that are whole or absent, even after a crash or a power cut."""
+"""Files on a local disk. A write is whole or absent, even after a crash or a power cut."""
 
 import errno
 import fcntl
@@ -13,6 +13,14 @@ TEMPORARY_SUFFIX = ".tmp"
 # How exFAT, SMB and many FUSE file systems say that they have no hard links.
 _NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS)
 _FOLDER_TRIES = 5
+
+
+def read(path: str, start: int, end: int | None) -> bytes:
+    """Return a file's bytes from `start` up to `end`."""
+    with open(path, "rb") as file:
+        if start:  # a manifest may be a pipe, which cannot seek
+            file.seek(start)
+        return file.read(-1 if end is None else end - start)
 
 
 def replace(path: str, data: bytes) -> None:

@@ -2,27 +2,26 @@
 
 import os
 import stat
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from email.utils import parsedate_to_datetime
 from fnmatch import fnmatchcase
-from functools import partial
 from typing import Any, NamedTuple
 
 _TIME_KEYS = ("LastModified", "mtime", "last_modified", "updated", "Last-Modified", "created")
 
 
 class Entry(NamedTuple):
-    """A file as listed. `path` is the file system's; `problem` says why it cannot be read."""
+    """A listed file. Its `address` may hold credentials; `problem` says why it cannot be read."""
 
-    path: str
+    address: str
     size: int | None = None
     modified_us: int | None = None
     etag: str | None = None
     problem: str | None = None
 
 
-def from_info(path: str, info: Mapping[str, Any]) -> Entry:
+def from_info(address: str, info: Mapping[str, Any]) -> Entry:
     """Return an entry from fsspec's `info`, whose keys differ between file systems."""
     when = next((info[key] for key in _TIME_KEYS if info.get(key)), None)
     if isinstance(when, str):
@@ -33,7 +32,7 @@ def from_info(path: str, info: Mapping[str, Any]) -> Entry:
     seconds = when.timestamp() if isinstance(when, datetime) else when
     etag = info.get("ETag") or info.get("etag")
     return Entry(
-        path,
+        address,
         info.get("size", info.get("Size")),
         # Whole seconds, because a listing may be more exact than a request for one object.
         None if seconds is None else int(seconds) * 1_000_000,
@@ -95,17 +94,3 @@ def _rests(name: str, pattern: Sequence[str]) -> list[Sequence[str]]:
         return [()]
     rests = _rests(name, pattern[1:])
     return [pattern, *rests] if all(rests) else [()]
-
-
-def walk_s3(fs: Any, path: str, request: Callable[[Callable[[], Any]], Any]) -> Iterator[Entry]:
-    """Yield every object below a prefix, page by page. `request` makes and retries one call."""
-    bucket, _, key = path.partition("/")
-    arguments = {"Bucket": bucket, "Prefix": f"{key}/" if key else "", **fs.req_kw}
-    while True:
-        page = request(partial(fs.call_s3, "list_objects_v2", **arguments))
-        for item in page.get("Contents", ()):
-            if item["Size"] or not item["Key"].endswith("/"):  # else a console's folder marker
-                yield from_info(f"{bucket}/{item['Key']}", item)
-        if not page.get("IsTruncated"):
-            return
-        arguments["ContinuationToken"] = page["NextContinuationToken"]

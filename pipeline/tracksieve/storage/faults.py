@@ -19,14 +19,24 @@ WAITS = (0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 6.4)
 BRIEF_TRIES = 4
 BRIEF_SECONDS = 4
 
-# S3's error codes, and the names of botocore's and google-auth's exceptions.
+# S3's and Azure's error codes, and the names of the exceptions of their and Google's libraries.
 _BAD_CREDENTIALS = re.compile(
     r"(Expired|Invalid(Client|Identity)?)Token(Id|Exception)?|TokenRefreshRequired|"
     r"InvalidAccessKeyId|SignatureDoesNotMatch|(No|Partial)CredentialsError|"
-    r"(Credential|Token)RetrievalError|RefreshError|(Unauthorized)?SSOToken(Load)?Error"
+    r"(Credential|Token)RetrievalError|RefreshError|(Unauthorized)?SSOToken(Load)?Error|"
+    r"AuthenticationFailed|AuthorizationFailure|ClientAuthenticationError|AuthenticationException|"
+    r"CredentialUnavailableError|DefaultCredentialsError"
 )
+_ARCHIVED = ("InvalidObjectState", "BlobArchived", "BlobBeingRehydrated")
 # botocore's names for a connection that was made and then lost.
 _DROPPED = ("ConnectionClosedError", "ResponseStreamingError", "HTTPClientError")
+_STATUS_NAMES = ("status", "status_code", "code")
+# Refusals that another try may get past: S3's are of a slow or garbled upload, or of two at once.
+_PASSING_STATUSES = (408, 429)
+_PASSING_CODES = re.compile(
+    r"RequestTimeout|IncompleteBody|BadDigest|XAmzContentSHA256Mismatch|"
+    r"ConditionalRequestConflict|OperationAborted"
+)
 _REFUSALS = (FileNotFoundError, FileExistsError, PermissionError)
 _MISTAKES = (TypeError, ValueError, NotImplementedError, ImportError)
 
@@ -55,7 +65,7 @@ def attempt(action: Callable[[], T], patient: bool) -> T:
             return action()
         except Exception as error:
             enough = tries >= BRIEF_TRIES or time.monotonic() - started > BRIEF_SECONDS
-            if _is_final(error) or (enough and not patient and not _reached_s3(error)):
+            if _is_final(error) or (enough and not patient and not _reached_store(error)):
                 raise
         time.sleep(wait * random.uniform(0.75, 1.25))  # so that workers do not return in step
     return action()
@@ -72,22 +82,27 @@ def explain(error: Exception, doing: str, redact: Callable[[str], str]) -> Stora
             f"cannot {doing}: the credentials are missing, wrong or expired ({cause}); "
             "renew them and run the same command again"
         )
+    if _error_code(error) in _ARCHIVED:
+        return ArchivedError(
+            f"cannot {doing}: it is archived ({_error_code(error)}); restore it, and the next run "
+            "will read it"
+        )
     if _is_full(error):
         cause += "; free some space and run the same command again"
-    elif isinstance(error, PermissionError) and s3_status(error):
+    elif http_status(error) == HTTPStatus.FORBIDDEN:
         cause += "; check that the credentials are still valid, and what they allow"
-    elif s3_status(error) == HTTPStatus.NOT_IMPLEMENTED:
+    elif http_status(error) == HTTPStatus.NOT_IMPLEMENTED:
         cause += "; use a store that has conditional writes (If-None-Match)"
-    elif s3_status(error) >= HTTPStatus.INTERNAL_SERVER_ERROR:
-        cause += f" (HTTP {s3_status(error)}); run the same command again when the store is well"
+    elif http_status(error) >= HTTPStatus.INTERNAL_SERVER_ERROR:
+        cause += f" (HTTP {http_status(error)}); run the same command again when the store is well"
     return StorageError(f"cannot {doing}: {cause}")
 
 
 def has_bad_credentials(error: Exception) -> bool:
     """Return whether the error says that the credentials are missing, wrong or expired."""
     names = [type(link).__name__ for link in _chain(error)]
-    names.append(_s3_answer(error).get("Error", {}).get("Code") or "")
-    return any(map(_BAD_CREDENTIALS.fullmatch, names))
+    unknown = http_status(error) == HTTPStatus.UNAUTHORIZED
+    return unknown or any(map(_BAD_CREDENTIALS.fullmatch, [*names, _error_code(error)]))
 
 
 def is_outage(error: StorageError) -> bool:
@@ -95,9 +110,17 @@ def is_outage(error: StorageError) -> bool:
     return isinstance(error.__cause__, Exception) and not _is_final(error.__cause__)
 
 
-def s3_status(error: Exception) -> int:
-    """Return the HTTP status with which an S3 server refused, or 0."""
-    return int(_s3_answer(error).get("ResponseMetadata", {}).get("HTTPStatusCode", 0))
+def http_status(error: Exception) -> int:
+    """Return the HTTP status with which a store refused, or 0. Each library has its own name."""
+    found = [_s3_answer(error).get("ResponseMetadata", {}).get("HTTPStatusCode")]
+    found += (getattr(link, name, None) for link in _chain(error) for name in _STATUS_NAMES)
+    return next((status for status in found if isinstance(status, int) and status >= 400), 0)
+
+
+def _error_code(error: Exception) -> str:
+    """Return the name that S3 or Azure gave its refusal, or nothing."""
+    code = _s3_answer(error).get("Error", {}).get("Code") or getattr(error, "error_code", None)
+    return str(getattr(code, "value", code) or "")
 
 
 def _chain(error: BaseException | None) -> Iterator[BaseException]:
@@ -108,7 +131,8 @@ def _chain(error: BaseException | None) -> Iterator[BaseException]:
 
 def _cause(error: Exception) -> str:
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
-    return " ".join(str(text).split()) or type(error).__name__
+    text = str(text).partition("\nRequestId:")[0].partition("\nErrorCode:")[0]  # Azure's appendix
+    return " ".join(text.split()) or type(error).__name__
 
 
 def _s3_answer(error: Exception) -> dict[str, Any]:
@@ -116,23 +140,24 @@ def _s3_answer(error: Exception) -> dict[str, Any]:
     return next((answer for answer in answers if isinstance(answer, dict)), {})
 
 
-def _reached_s3(error: Exception) -> bool:
-    return bool(s3_status(error)) or type(error).__name__ in _DROPPED
+def _reached_store(error: Exception) -> bool:
+    return bool(http_status(error)) or type(error).__name__ in _DROPPED
 
 
 def _is_full(error: Exception) -> bool:
     on_disk = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
-    return on_disk or s3_status(error) == HTTPStatus.INSUFFICIENT_STORAGE
+    return on_disk or http_status(error) == HTTPStatus.INSUFFICIENT_STORAGE
 
 
 def _is_final(error: Exception) -> bool:
     """Return whether another try would only fail in the same way."""
-    status = getattr(error, "status", None)
+    status = http_status(error)
+    passing = status in _PASSING_STATUSES or _PASSING_CODES.fullmatch(_error_code(error))
     return (
         isinstance(error, _REFUSALS + _MISTAKES)
         or type(error).__name__ == "ParamValidationError"
-        or (isinstance(status, int) and 400 <= status < 500 and status not in (408, 429))
-        or s3_status(error) in (HTTPStatus.PRECONDITION_FAILED, HTTPStatus.NOT_IMPLEMENTED)
+        or (400 <= status < 500 and not passing)
+        or status == HTTPStatus.NOT_IMPLEMENTED
         or _is_full(error)
         or has_bad_credentials(error)
     )

@@ -7,13 +7,16 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
-
-import fsspec
 
 from tracksieve.errors import UsageError
 from tracksieve.storage import disk, entries, faults, traffic, urls
 from tracksieve.storage.entries import Entry
+from tracksieve.storage.stores.azure import Azure
+from tracksieve.storage.stores.gcs import Gcs
+from tracksieve.storage.stores.generic import Store
+from tracksieve.storage.stores.s3 import S3
 from tracksieve.storage.web.messages import Answer, Download, Enquiry
 from tracksieve.storage.web.settings import WebSettings
 
@@ -28,11 +31,7 @@ PIECE_BYTES = 32 << 20
 # What tools leave in a folder that its owner thinks of as empty.
 _CLUTTER = (".DS_Store", ".gitkeep", ".keep", "lost+found")
 
-_S3_DEFAULTS = {
-    "max_concurrency": 1,  # else s3fs asks for an object's size before every read
-    # `faults.attempt` does the retrying, the same way for every file system.
-    "config_kwargs": {"retries": {"total_max_attempts": 1}, "max_pool_connections": 32},
-}
+_OBJECT_STORES: dict[str, type[Store]] = {"s3": S3, "gs": Gcs, "az": Azure}
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,11 @@ class Storage:
         """Return the location of a path or a URL. No request is made."""
         if not os.fspath(url):
             raise UsageError("a location is empty; give a path or a URL")
+        if urls.is_chained(text := os.fspath(url)):
+            raise UsageError(
+                f"{urls.scrub(text)} is a chained fsspec URL, which Tracksieve does not take; "
+                f"give the plain one, {urls.scrub(text.rpartition('::')[2])}"
+            )
         address = urls.absolute(url)
         if "\\x" in address and address.startswith("/") and not os.path.lexists(address):
             address = raw if os.path.lexists(raw := urls.unescape(address)) else address
@@ -53,8 +57,9 @@ class Storage:
 
     def options_for(self, url: str) -> dict[str, Any]:
         """Return the options of the longest prefix that fits the URL."""
-        fitting = [p for p in self.options if f"{url}/".startswith(p.removesuffix("/") + "/")]
-        return dict(self.options[max(fitting, key=len)]) if fitting else {}
+        fitting = [each for each in self.options if _as_prefix(url).startswith(_as_prefix(each))]
+        longest = max(fitting, key=lambda each: len(_as_prefix(each)), default=None)
+        return {} if longest is None else dict(self.options[longest])
 
     def web_client(self, run: str | None = None, workers: int = 1) -> "Client":
         """Return a client for HTTP and HTTPS URLs. `Client` explains the arguments."""
@@ -90,10 +95,6 @@ class Location:
         return self.address.startswith("/")
 
     @property
-    def is_s3(self) -> bool:
-        return self.address.startswith("s3://")
-
-    @property
     def impatient(self) -> "Location":
         """The same location, but quick to give up.
 
@@ -103,45 +104,22 @@ class Location:
 
     @property
     def path(self) -> str:
-        """The address in the form that its file system takes."""
-        if self.is_local:
-            return self.address
-        if self.is_s3:
-            return self.url.removeprefix("s3://")
-        return str(self.fs._strip_protocol(self.address))
+        """The path on disk, of a location that is local."""
+        return self.address
 
     @property
-    def fs(self) -> Any:
-        """The fsspec file system, set up with this location's options."""
-        protocol = urls.scheme(self.address)
-        try:
-            kind = fsspec.get_filesystem_class(protocol)
-        except (ImportError, ValueError) as error:
-            way_out = "install tracksieve[s3]" if self.is_s3 else str(error)
-            raise UsageError(f"{self} needs a driver for {protocol}://; {way_out}") from None
-        options = {"use_listings_cache": False, **self._options()}
-        if not self.is_s3:
-            return kind(**kind._get_kwargs_from_urls(self.address) | options)
-        layers: list[dict[str, Any]] = [_S3_DEFAULTS, fsspec.config.conf.get("s3", {}), options]
-        botocore = dict(item for layer in layers for item in layer.get("config_kwargs", {}).items())
-        fs = kind(**layers[0] | layers[1] | options | {"config_kwargs": botocore})
-        fs.retries = 1
-        return fs
-
-    def address_of(self, entry: Entry) -> str:
-        """Return the full address of a file that a listing of this location gave."""
-        if self.is_local or "://" in entry.path:
-            return entry.path
-        return self.address.removesuffix(self.path.strip("/")) + entry.path.lstrip("/")
+    def store(self) -> Store:
+        """The means to make a request, of a location that is not local."""
+        kind = _OBJECT_STORES.get(urls.kind_of_store(self.address), Store)
+        return kind(self.address, self._options())
 
     def read_bytes(self, start: int | None = None, end: int | None = None) -> bytes:
         """Return the file's bytes, or those from `start` up to `end`, in one request."""
-        if urls.is_web(self.address):
+        if urls.is_web(self.address) and start is None and end is None:
             with self.open() as file:
-                return file.read()[start:end]
-        data: bytes = self._request(
-            "read", lambda: self.fs.cat_file(self.path, start=start, end=end)
-        )
+                return file.read()
+        read = partial(disk.read, self.path) if self.is_local else self.store.read
+        data = b"" if (start or 0) == end else self._request("read", lambda: read(start or 0, end))
         traffic.count(read_bytes=len(data))
         return data
 
@@ -152,12 +130,12 @@ class Location:
             return self._request("read", lambda: open(self.path, "rb"))
         if urls.is_web(self.address):
             return self._ask_web(Download(self.address)).file or io.BytesIO()
-        size = self.stat().size if size is None else size
-        if size is not None and size <= PIECE_BYTES:
+        entry = self.stat() if size is None or size > PIECE_BYTES else None
+        if entry is None or (entry.size or 0) <= PIECE_BYTES:
             return io.BytesIO(self.read_bytes())
         spool = tempfile.TemporaryFile()  # noqa: SIM115
         try:
-            self._request("read", lambda: self._download(spool))
+            self._download(entry, spool)
         except BaseException:
             with suppress(OSError):
                 spool.close()
@@ -166,28 +144,25 @@ class Location:
 
     def write_bytes(self, data: bytes) -> None:
         """Write the whole file or nothing."""
-        write = disk.replace if self.is_local else self._pipe
-        self._request("write", lambda: write(self.path, data))
-        traffic.count(written_bytes=len(data))
+        self._write(data, exclusive=False)
 
     def create(self, data: bytes) -> bytes:
         """Write the file unless it exists, and return what it holds: `data` if this call won."""
-        write = disk.create if self.is_local else self._pipe_new
         try:
-            self._request("write", lambda: write(self.path, data))
+            self._write(data, exclusive=True)
         except faults.StorageError as error:
             # A lost race, and a lost reply to a write that succeeded, both look like this.
             try:
                 return self.read_bytes()
             except (FileNotFoundError, faults.StorageError):
                 raise error from error.__cause__
-        traffic.count(written_bytes=len(data))
         return data
 
     def delete(self) -> None:
         """Delete one file, if it is there."""
         with suppress(FileNotFoundError):
-            self._request("delete", lambda: self.fs.rm_file(self.path))
+            delete = partial(os.remove, self.path) if self.is_local else self.store.delete
+            self._request("delete", delete)
         traffic.count()
 
     def remove_empty_folders(self) -> None:
@@ -204,10 +179,7 @@ class Location:
         if urls.is_web(self.address):
             return Entry(self.address, **vars(self._ask_web(Enquiry(self.address)).version))
         traffic.count()
-        info = self._request("read", self._info)
-        if info.get("type") == "directory":
-            raise FileNotFoundError(self.url)
-        return entries.from_info(self.path, info)
+        return self._request("read", self.store.stat)
 
     def exists(self) -> bool:
         """Return whether there is a file here. A folder does not count."""
@@ -218,28 +190,17 @@ class Location:
         return True
 
     def walk(self) -> Iterator[Entry]:
-        """Yield every file below this folder in no fixed order, or none if it does not exist."""
-        if self.is_local:
-            yield from entries.walk_disk(self.path)
-        elif self.is_s3:
-            try:
-                yield from entries.walk_s3(self.fs, self.path, self._list_request)
-            except FileNotFoundError:
-                bucket = self.path.partition("/")[0]
-                raise UsageError(f"the bucket {bucket} does not exist; check {self}") from None
-        else:
-            with suppress(FileNotFoundError):
-                found = self._list_request(lambda: self.fs.find(self.path, detail=True))
-                yield from (entries.from_info(*item) for item in found.items())
+        """Give every file below this folder in no fixed order, or none if it does not exist."""
+        return entries.walk_disk(self.path) if self.is_local else self.store.walk(self._list)
 
     def files(self) -> dict[str, Entry]:
         """Return the files below a folder of modest size, by their relative names, in order."""
-        skip = len(self.path.removesuffix("/")) + 1
-        found = sorted(self.walk(), key=lambda entry: entry.path)
+        skip = len(self.address.removesuffix("/")) + 1
+        found = sorted(self.walk(), key=lambda entry: entry.address)
         for entry in found:
-            if entry.problem and os.path.isdir(entry.path):
-                raise faults.StorageError(f"{urls.public(entry.path)}: {entry.problem}")
-        return {entry.path[skip:]: entry for entry in found if not entry.problem}
+            if entry.problem and os.path.isdir(entry.address):
+                raise faults.StorageError(f"{urls.public(entry.address)}: {entry.problem}")
+        return {entry.address[skip:]: entry for entry in found if not entry.problem}
 
     def list(self) -> "list[Location]":
         """Return the location of each file below this folder, in order."""
@@ -252,8 +213,8 @@ class Location:
         """
         if self.exists():
             return "a file of that name"
-        skip = len(self.path.removesuffix("/")) + 1
-        names = (entry.path[skip:] for entry in self.walk())
+        skip = len(self.address.removesuffix("/")) + 1
+        names = (entry.address[skip:] for entry in self.walk())
         strangers = (name for name in names if not own.fullmatch(name) and name not in _CLUTTER)
         return next(map(urls.printable, strangers), None)
 
@@ -266,44 +227,32 @@ class Location:
         return answer
 
     def _options(self) -> dict[str, Any]:
-        return self.storage.options_for(self.url) | urls.s3_login(self.address)
+        return self.storage.options_for(self.address) | urls.s3_login(self.address)
 
-    def _info(self) -> dict[str, Any]:
-        if not self.is_s3:
-            return dict(self.fs.info(self.path))
-        bucket, _, key = self.path.partition("/")
-        if not key:
-            return {"type": "directory"}
-        try:
-            head = self.fs.call_s3("head_object", Bucket=bucket, Key=key, **self.fs.req_kw)
-        except OSError as error:
-            if faults.s3_status(error) in (400, 403):  # only a refused GET says why
-                self.fs.cat_file(self.path, start=0, end=1)
-            raise
-        return {"size": head["ContentLength"], **head}
+    def _write(self, data: bytes, exclusive: bool) -> None:
+        if self.is_local:
+            write = partial(disk.create if exclusive else disk.replace, self.path, data)
+        else:
+            write = partial(self.store.write, data, exclusive)
+        self._request("write", write)
+        traffic.count(written_bytes=len(data))
 
-    def _pipe(self, path: str, data: bytes) -> None:
-        self.fs.pipe_file(path, data)
-
-    def _pipe_new(self, path: str, data: bytes) -> None:
-        self.fs.pipe_file(path, data, mode="create")
-
-    def _download(self, spool: BinaryIO) -> None:
-        spool.seek(0)
-        spool.truncate()
-        options = {"block_size": 0} if urls.is_web(self.address) else {"cache_type": "none"}
-        with self.fs.open(self.path, "rb", **options) as remote:
-            while piece := remote.read(PIECE_BYTES):
-                try:
-                    spool.write(piece)
-                    spool.flush()
-                except OSError as error:
-                    folder = f"in the temporary folder {tempfile.gettempdir()}"
-                    raise OSError(error.errno, f"{error.strerror} {folder}") from None
-                traffic.count(read_bytes=len(piece))
+    def _download(self, entry: Entry, spool: BinaryIO) -> None:
+        """Copy the file piece by piece, so that a passing fault costs only one piece."""
+        size = entry.size or 0
+        for start in range(0, size, PIECE_BYTES):
+            piece = self.read_bytes(start, min(size, start + PIECE_BYTES))
+            try:
+                spool.write(piece)
+                spool.flush()
+            except OSError as error:
+                cause = f"{error.strerror} in the temporary folder {tempfile.gettempdir()}"
+                raise faults.explain(OSError(error.errno, cause), f"read {self}", str) from None
+        if spool.tell() != size or self.stat() != entry:
+            raise faults.StorageError(f"cannot read {self}: it changed while it was being read")
         spool.seek(0)
 
-    def _list_request(self, action: Callable[[], T]) -> T:
+    def _list(self, action: Callable[[], T]) -> T:
         traffic.count()
         return self._request("list", action)
 
@@ -313,11 +262,8 @@ class Location:
         except UsageError:
             raise
         except Exception as error:
-            cause = error.__cause__ if urls.is_web(self.address) else None
             if isinstance(error, FileNotFoundError | NotADirectoryError) and verb != "write":
-                if cause is None or getattr(cause, "status", None) == 404:
-                    raise FileNotFoundError(2, "No such file or directory", self.url) from None
-                error = cause if isinstance(cause, Exception) else error
+                raise FileNotFoundError(2, "No such file or directory", self.url) from None
             raise faults.explain(error, f"{verb} {self}", self._redact) from error
 
     def _attempt(self, action: Callable[[], T]) -> T:
@@ -327,13 +273,19 @@ class Location:
             if not faults.has_bad_credentials(error):
                 raise
         # A file system keeps the credentials that it first found, and they may have been renewed.
-        type(self.fs).clear_instance_cache()
+        self.store.forget_credentials()
         return faults.attempt(action, self.patient)
 
     def _redact(self, text: str) -> str:
         for value in _secrets(self._options()):
             text = text.replace(value, "***")
         return urls.scrub(text)
+
+
+def _as_prefix(url: str) -> str:
+    """Return a URL with a final slash, no login, and one spelling for its kind of store."""
+    rest = urls.scrub(url).partition("://")[2]
+    return f"{urls.kind_of_store(url)}://{rest}".removesuffix("/") + "/"
 
 
 def _secrets(options: Mapping[str, Any]) -> Iterator[str]:

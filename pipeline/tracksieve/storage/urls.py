@@ -9,6 +9,11 @@ from tracksieve.redaction import scrub as scrub
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://")
 _LOCAL_SCHEMES = ("file", "local")
 _ALIASES = {"s3a": "s3"}
+# Other schemes for one store. These stay as they are written, since catalogues hold them so.
+_SAME_STORE = {"gcs": "gs", "abfs": "az", "abfss": "az", "ssh": "sftp"}
+# fsspec's way to put one driver behind another, as in simplecache::s3://bucket.
+_CHAIN = re.compile(r"([A-Za-z][A-Za-z0-9]*::)+[A-Za-z][A-Za-z0-9]*://")
+_INNER_CHAIN = re.compile(r"(?:zip|tar|libarchive|dask|reference|\w*cache)://.*::")
 
 
 def scheme(url: str) -> str:
@@ -18,9 +23,19 @@ def scheme(url: str) -> str:
     return "file" if name in _LOCAL_SCHEMES else _ALIASES.get(name, name)
 
 
+def kind_of_store(url: str) -> str:
+    """Return one scheme for all of those that name the URL's kind of store."""
+    return _SAME_STORE.get(name := scheme(url), name)
+
+
 def has_scheme(text: str) -> bool:
     """Return whether the text starts like a URL, as with `s3://`."""
-    return bool(_SCHEME.match(text))
+    return bool(_SCHEME.match(text) or _CHAIN.match(text))
+
+
+def is_chained(text: str) -> bool:
+    """Return whether the text is one of fsspec's chained URLs, whose links `::` joins."""
+    return bool(_CHAIN.match(text) or _INNER_CHAIN.match(text))
 
 
 def absolute(url: str | os.PathLike[str]) -> str:

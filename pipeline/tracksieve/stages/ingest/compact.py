@@ -55,6 +55,7 @@ def compact(runner: Runner, root: Location, only_if_due: bool) -> CompactSummary
     live = live.filter(columns.among(live["segment"], [segment.id for segment in chosen]))
     name = documents.digest("compact", before.id)
     runner.cluster.require(plan.local_paths(root / "snapshots"))
+    commits.check_store(root, is_new=False)
     with working_in(root, work := f"work/{name}"):
         segment = build_segment(runner, root, work, method.name, name, _locate(live, chosen))
         change = partial(_move, root, live, chosen, segment)

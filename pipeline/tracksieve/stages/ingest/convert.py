@@ -61,7 +61,8 @@ def convert(runner: Runner, options: ConvertOptions) -> ConvertSummary:
     """
     root, method = options.new, options.method
     old = commits.read_state(options.old, snapshots.open_snapshot(options.old))
-    state = commits.read_state(root, _resumable(options))
+    state = commits.read_state(root, begun := _resumable(options))
+    commits.check_store(root, is_new=begun is None)
     lacking = old.tracks.filter(~columns.among(old.tracks["sha256"], state.tracks["sha256"]))
     with runner.timed("list"):
         todo = describe_all(root.storage, pc.unique(lacking["uri"]).to_pylist())

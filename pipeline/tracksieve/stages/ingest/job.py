@@ -80,6 +80,7 @@ class IngestJob:
         """Read the new and changed files, and commit the result."""
         runner, options, inputs = self._runner, self._options, len(self._request.inputs)
         root, sources, method = options.root, options.sources, options.method
+        commits.check_store(root, is_new=self._latest is None)
         to = workplace(root, sources.urls, sources.manifest_url, method.name, method.version)
         job = Extraction(to, method.name, False, options.limits, options.keep_going)
         if len(self._todo):

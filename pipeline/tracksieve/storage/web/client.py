@@ -69,7 +69,7 @@ class Client:
                     request, body = requests[position], None
                     if isinstance(request, Download):
                         body = Body(self._settings, request.max_bytes, large)
-                    options = self._options_for(urls.scrub(request.address))
+                    options = self._options_for(request.address)
                     future = _submit(_visit(Visit(context, request, options, body), body))
                     future.add_done_callback(finished.put)
                     running[future] = position, body
