@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from tracksieve.demo.run import run_demo as run_demo
     from tracksieve.errors import TracksieveError as TracksieveError
     from tracksieve.errors import UsageError as UsageError
+    from tracksieve.report.evidence.check import check_evidence as check_evidence
     from tracksieve.report.reader import Report as Report
     from tracksieve.report.reader import open_report as open_report
     from tracksieve.runtime.options import Progress as Progress
@@ -40,6 +41,7 @@ _HOMES = {
     "ScanSummary": "stages.scan.summary",
     "TracksieveError": "errors",
     "UsageError": "errors",
+    "check_evidence": "report.evidence.check",
     "compare": "comparison.compare",
     "fingerprint_file": "comparison.fingerprints",
     "ingest": "api.ingest",

@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from tracksieve import __version__
-from tracksieve.cli import analysis, catalogue, compare, demo, identify, jobs, process
+from tracksieve.cli import analysis, catalogue, compare, demo, evidence, identify, jobs, process
 from tracksieve.cli.output import print_json, safe, warn
 from tracksieve.errors import TracksieveError
 from tracksieve.storage.urls import scrub
@@ -30,6 +30,7 @@ app.command()(identify.identify)
 app.command(context_settings={"ignore_unknown_options": True})(analysis.sql)
 app.command()(analysis.report)
 app.command()(analysis.excerpt)
+app.command()(evidence.evidence)
 app.command()(compare.fingerprint)
 app.command()(compare.compare)
 app.command()(demo.demo)

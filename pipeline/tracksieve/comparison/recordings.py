@@ -13,7 +13,7 @@ from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK
 from tracksieve.matching.align.lines import Line
 from tracksieve.matching.search.candidates import choose
 from tracksieve.matching.search.postings import make_postings
-from tracksieve.matching.search.seeds import build_index, find_seeds
+from tracksieve.matching.search.seeds import Seeds, build_index, find_seeds
 from tracksieve.matching.search.settings import Search, plan_search
 from tracksieve.matching.verify import find_plays
 
@@ -31,13 +31,8 @@ def compare_recordings(
     a: Reference, b: Reference, query: Query, method: Method, seconds: Span
 ) -> tuple[Comparison, WordAlignment]:
     """`query` is B too, and `seconds` holds the two recordings' lengths."""
-    hashes, contexts, frames = make_postings(a, method)
-    search = plan_search(method, EFFORT, len(hashes))
-    order = np.argsort(hashes, kind="stable")
-    index = build_index(
-        hashes[order], contexts[order], np.zeros_like(frames), frames[order], search
-    )
-    seeds = choose(find_seeds(index, query, search), query, search)
+    seeds, search = seeds_between(a, query, method, EFFORT)
+    seeds = choose(seeds, query, search)
     plays = find_plays(query, a, seeds, search) if len(seeds) else []
     sides = Sides(a, b, query, search)
     if not plays:
@@ -64,6 +59,17 @@ def compare_recordings(
         overhangs=tuple(overhangs),
     )
     return comparison, WordAlignment(sides, lines)
+
+
+def seeds_between(a: Reference, query: Query, method: Method, effort: str) -> tuple[Seeds, Search]:
+    """Return all of a query's seeds in one recording, and the search that found them."""
+    hashes, contexts, frames = make_postings(a, method)
+    search = plan_search(method, effort, len(hashes))
+    order = np.argsort(hashes, kind="stable")
+    index = build_index(
+        hashes[order], contexts[order], np.zeros_like(frames), frames[order], search
+    )
+    return find_seeds(index, query, search), search
 
 
 def frame_time(frame: float, search: Search) -> float:

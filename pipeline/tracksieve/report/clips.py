@@ -9,8 +9,8 @@ import soxr
 
 from tracksieve.config import Config
 from tracksieve.fingerprint.method import Samples
-from tracksieve.report.database import Database
-from tracksieve.report.excerpt import RATE, find_copies, read_in_step
+from tracksieve.report.excerpt import RATE, read_in_step
+from tracksieve.report.sources import Sides
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,8 @@ class Clip:
 
 
 def read_clip(
-    database: Database,
+    sides: Sides,
     config: Config,
-    match_id: str,
     seconds: float,
     bers: list[float | None],
     ber_step: float,
@@ -38,14 +37,13 @@ def read_clip(
     Raises:
         TracksieveError: One of the two files is gone, has changed or does not decode.
     """
-    copies = find_copies(database, match_id)
-    play, offset = copies[0], 0.0
+    play, offset = sides.play, 0.0
     spare = play["query_end"] - play["query_start"] - seconds
     if spare > 0 and bers and ber_step:
         rates = np.nan_to_num(np.array(bers, float), nan=0.5)
         sums = np.convolve(rates, np.ones(int(np.clip(seconds / ber_step, 1, len(rates)))), "valid")
         offset = min(int(sums.argmin()) * ber_step, spare)
-    stereo, _ = read_in_step(copies, config, seconds, offset=offset)
+    stereo, _ = read_in_step(sides, config, seconds, offset=offset)
     return Clip(play["query_start"] + offset, stereo)
 
 

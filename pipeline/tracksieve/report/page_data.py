@@ -100,19 +100,24 @@ def _rows(database: Database, name: str, **variables: object) -> list[Row]:
     return database.rows(read_resource(f"page/{name}.sql"), **variables)
 
 
-def _add_manifest_columns(database: Database, files: list[Row]) -> None:
-    """Give each file its values from the crawl's manifest, such as the page that linked to it."""
+def manifest_columns(database: Database, uris: list[str]) -> dict[str, dict[str, str]]:
+    """Return what the crawl's manifest says of each input, such as the page that linked to it."""
     columns = database.stream("FROM files LIMIT 0", {}).read_all().schema.names
     names = [name for name in columns if name not in (*FILES.names, "report")]
-    if not names or not files:
-        return
+    if not names or not uris:
+        return {}
     query = "FROM files WHERE member IS NULL AND uri IN (SELECT unnest(getvariable('uris')))"
-    inputs = {row["uri"]: row for row in database.rows(query, uris=[f["uri"] for f in files])}
+    return {
+        row["uri"]: {name: str(row[name]) for name in names if row[name] is not None}
+        for row in database.rows(query, uris=uris)
+    }
+
+
+def _add_manifest_columns(database: Database, files: list[Row]) -> None:
+    inputs = manifest_columns(database, [file["uri"] for file in files])
     for file in files:
-        row = inputs.get(file["uri"], {})
-        file["manifest"] = [
-            [name, _shortened(str(row[name]))] for name in names if row.get(name) is not None
-        ]
+        if values := inputs.get(file["uri"]):
+            file["manifest"] = [[name, _shortened(value)] for name, value in values.items()]
 
 
 def _shortened(text: str) -> str:

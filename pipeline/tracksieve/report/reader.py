@@ -17,6 +17,7 @@ from tracksieve.report.parts import RewrittenError
 from tracksieve.report.saving import saving
 
 if TYPE_CHECKING:
+    from tracksieve.report.evidence.write import EvidenceSummary
     from tracksieve.report.excerpt import Excerpt
 
 Url = str | os.PathLike[str]
@@ -226,3 +227,35 @@ class Report:
             wav, excerpt = make_excerpt(self._database, self._config, match_id, seconds, force)
             file.write(wav)
         return excerpt
+
+    def write_evidence(
+        self,
+        out: Url,
+        *,
+        owner: str | None = None,
+        match_ids: Iterable[str] = (),
+        keep_files: bool = False,
+    ) -> "EvidenceSummary":
+        """Write a folder of evidence that stands alone, for a notice or a dispute.
+
+        A play whose files cannot be read again gets a warning, and is described without excerpts.
+
+        Args:
+            out: The path or URL of a new or empty folder.
+            owner: Take the plays that are on this owner's takedown list.
+            match_ids: Or take these plays, whatever their standing.
+            keep_files: Copy the whole uploads and recordings into the folder too, so that it can be
+                checked after an upload has been taken down.
+
+        Returns:
+            The number of `plays`, how many `failed` to get their audio, and the `checksum`.
+
+        Raises:
+            UsageError: Not exactly one of `owner` and `match_ids` is given, there is no such play,
+                several reports are open, or `out` holds other files.
+            TracksieveError: The report is damaged, or `out` cannot be written.
+        """
+        from tracksieve.report.evidence.write import write_evidence
+
+        folder, chosen = self._config.storage.at(out), _listed(match_ids)
+        return write_evidence(self._database, self._config, folder, owner, chosen, keep_files)

@@ -47,11 +47,14 @@ def gather(
 
 def _clip(database: Database, config: Config, match_id: str, evidence: Row) -> Row:
     """Return a play's two sides, or else the `problem` for which it has none."""
-    from tracksieve.report import clips  # a page without audio should not wait for the decoders
+    # A page without audio should not wait for the decoders to load.
+    from tracksieve.report import clips, sources
 
     bers, step = evidence.get("bers", []), evidence.get("berStep", 0.0)
     try:
-        clip = clips.read_clip(database, config, match_id, CLIP_SECONDS, bers, step)
+        clip = clips.read_clip(
+            sources.find_sides(database, match_id), config, CLIP_SECONDS, bers, step
+        )
     except TracksieveError as error:
         _log.warning("The page has no audio for %s: %s", match_id, error)
         return {"problem": visible(str(error))}
