@@ -2,8 +2,10 @@
 
 import io
 import struct
+import tempfile
 from fractions import Fraction
 from functools import cache
+from pathlib import Path
 
 import av
 import numpy as np
@@ -120,6 +122,33 @@ def encoded(kind, seed=1, rate=48000, layout="stereo", vbr=False, tags=(), **opt
     return file.getvalue()
 
 
+def video(*sounds, muxer="matroska", start=0, seconds=SECONDS):
+    file = io.BytesIO()
+    options = {"max_interleave_delta": "0"}
+    with av.open(file, "w", format=muxer, container_options=options) as container:
+        picture = add_video(container, "mpeg2video")
+        streams = [add_audio(container, "ac3") for _ in sounds]
+        for stream, sound in zip(streams, sounds, strict=True):
+            mux_audio(container, stream, sound, start)
+        mux_video(container, picture, seconds)
+    return file.getvalue()
+
+
+@cache
+def segmented(kind, seed=1):
+    """SECONDS of music in two-second segments, by name: "dash", or HLS of "mpegts" or "fmp4"."""
+    names = {"init_seg_name": "init.mp4", "media_seg_name": "seg$Number$.m4s"}
+    muxer, name, options = "dash", "stream.mpd", {"seg_duration": "2", **names}
+    if kind != "dash":
+        muxer, name = "hls", "index.m3u8"
+        options = {"hls_time": "2", "hls_playlist_type": "vod", "hls_segment_type": kind}
+    with tempfile.TemporaryDirectory() as folder:
+        with av.open(f"{folder}/{name}", "w", format=muxer, container_options=options) as container:
+            mux_audio(container, add_audio(container, "aac"), music(seed))
+        paths = sorted(Path(folder).iterdir(), key=lambda path: (path.name != name, path))
+        return {path.name: path.read_bytes() for path in paths if path.suffix != ".mpd"}
+
+
 def id3(*frames, version=3, claimed=None):
     """An ID3v2 tag of (name, body) frames."""
 
@@ -139,13 +168,19 @@ def noise(count, seed=0):
     return np.random.default_rng(seed).bytes(count)
 
 
-def hear_all(data, **limits):
-    """Each verdict with its samples."""
+def hear_all(data, every_stream=False, **limits):
+    """Each verdict with its samples, for a file's bytes or for a family of files by name."""
 
     def join(chunks):
         return np.concatenate(list(chunks))
 
-    return list(listen(io.BytesIO(data), RATE, join, Limits(**limits), min_seconds=1))
+    return list(listen(opened(data), RATE, join, Limits(**limits), 1, every_stream=every_stream))
+
+
+def opened(data):
+    if isinstance(data, dict):
+        return [(name, io.BytesIO(content)) for name, content in data.items()]
+    return io.BytesIO(data)
 
 
 def hear(data, **limits):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from tests.audio.media import FORMATS, RATE, SECONDS, encoded, hear, id3, noise, time_of
 from tracksieve.audio.decoder import decode, ffmpeg, framing
 from tracksieve.audio.decoder.blocks import Block, Jump, Notes, Unreadable
-from tracksieve.audio.decoder.timeline import fill_gaps
+from tracksieve.audio.decoder.timeline import Timeline
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.window import Window
 from tracksieve.audio.wire import Request
@@ -187,7 +187,8 @@ def test_a_file_that_ffmpeg_refuses_is_read_by_libsndfile(monkeypatch):
 
     monkeypatch.setattr(ffmpeg, "open_container", refuse)
     chunks = []
-    outcome = decode.decode(Window.of_bytes(encoded("ogg")), Request(RATE, Limits()), chunks.append)
+    window, request = Window.of_bytes(encoded("ogg")), Request(RATE, Limits())
+    (outcome,) = decode.decode(window, request, lambda _, samples: chunks.append(samples))
     assert (outcome.status, outcome.codec, outcome.duration) == ("ok", "vorbis", SECONDS)
     assert time_of(np.concatenate(chunks), 10) == pytest.approx(10, abs=0.001)
 
@@ -210,7 +211,11 @@ BLOCK = Block([], 48000)
 )
 def test_only_believable_jumps_become_silence(jumps, gaps):
     events = [BLOCK, *(event for jump in jumps for event in (jump, BLOCK) if event)]
-    result = list(fill_gaps(events, 100_000, Notes()))
+    result = []
+    timeline = Timeline(result.append, 100_000, Notes())
+    for event in events:
+        timeline.add(event)
+    timeline.flush()
     assert [event for event in result if event is not BLOCK] == gaps
     assert result.count(BLOCK) == events.count(BLOCK)
 

@@ -5,8 +5,17 @@ import numpy as np
 import pytest
 import soxr
 
-from tests.audio import media
-from tests.audio.media import FORMATS, RATE, SECONDS, encoded, hear, music, time_of, with_soundfile
+from tests.audio.media import (
+    FORMATS,
+    RATE,
+    SECONDS,
+    encoded,
+    hear,
+    music,
+    time_of,
+    video,
+    with_soundfile,
+)
 from tracksieve.audio.decoder import opus
 from tracksieve.audio.decoder.ogg_pages import pages
 from tracksieve.audio.decoder.resample import Resampler
@@ -160,18 +169,6 @@ def test_a_long_opus_file_is_decoded_to_mono_unless_its_channels_cancel_somewher
     heard, samples = hear(data)
     assert (heard.status, heard.duration) == ("ok", 3 * SECONDS)
     assert time_of(samples, 5, seed=2) == pytest.approx(SECONDS + 5, abs=0.001)
-
-
-def video(*sounds, muxer="matroska", start=0, seconds=SECONDS):
-    file = io.BytesIO()
-    options = {"max_interleave_delta": "0"}
-    with av.open(file, "w", format=muxer, container_options=options) as container:
-        picture = media.add_video(container, "mpeg2video")
-        streams = [media.add_audio(container, "ac3") for _ in sounds]
-        for stream, sound in zip(streams, sounds, strict=True):
-            media.mux_audio(container, stream, sound, start)
-        media.mux_video(container, picture, seconds)
-    return file.getvalue()
 
 
 @pytest.mark.parametrize("muxer", ["matroska", "mpegts"])

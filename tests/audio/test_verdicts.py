@@ -55,6 +55,8 @@ def test_what_is_not_audio_says_what_it_is(data, cause):
         (lambda: b"Rar!\x1a\x07\x01\0" + noise(1000), "RAR"),
         (lambda: b"7z\xbc\xaf\x27\x1c" + noise(1000), "7z"),
         (lambda: bytes(0x8000) + b"\1CD001" + noise(1000), "ISO"),
+        (lambda: b"OFR \x0f\0\0\0" + noise(1000), "OptimFROG"),
+        (lambda: b"ADIF\0\x3e" + noise(1000), "ADIF"),
         (lambda: b"MThd\0\0\0\6" + noise(1000), "MIDI"),
         (lambda: encoded("m4a")[:50_000], "lost its index"),
         (lambda: encoded("m4a").replace(b"mp4a", b"drms"), "encrypted"),

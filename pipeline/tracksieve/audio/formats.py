@@ -48,22 +48,29 @@ _SIGNATURES = [
         (Kind.MEDIA, "CAF", rb"caff\0\x01"),
         (Kind.MEDIA, "AU", rb"\.snd\0"),
         (Kind.NOT_AUDIO, "an image", rb"....ftyp(avi[fs]|hei[cx]|mif1)"),
-        (Kind.MEDIA, "MP4", rb"\0...ftyp"),
+        (Kind.MEDIA, "MP4", rb"\0...(ftyp|styp|sidx|moof)"),
         (Kind.MEDIA, "Matroska", rb"\x1a\x45\xdf\xa3"),
         (Kind.MEDIA, "ASF", rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11"),
         (Kind.MEDIA, "FLV", rb"FLV\x01"),
         (Kind.MEDIA, "AMR", rb"#!AMR"),
+        (Kind.MEDIA, "AC-3", rb"\x0b\x77...[\x30-\x47\x80-\x87]"),
+        (Kind.MEDIA, "DTS", rb"\x7f\xfe\x80\x01"),
+        (Kind.MEDIA, "TTA", rb"TTA1\x01\0"),
+        (Kind.MEDIA, "Monkey's Audio", rb"MAC .\x0f"),
+        (Kind.MEDIA, "RealMedia", rb"\.RMF\0"),
         (Kind.ARCHIVE, "ZIP", rb"PK(\x03\x04|\x05\x06|\x07\x08|00PK)"),
         (Kind.ARCHIVE, "WARC", rb"\s{0,8}WARC/[01]\.\d+\r?\n"),
+        (Kind.ARCHIVE, "ARC", rb"filedesc://"),
+        (Kind.ARCHIVE, "RAR", rb"Rar!\x1a\x07[\0\x01]"),
+        (Kind.ARCHIVE, "7z", rb"7z\xbc\xaf\x27\x1c"),
         (Kind.COMPRESSED, "gzip", rb"\x1f\x8b\x08"),
         (Kind.COMPRESSED, "bzip2", rb"BZh[1-9]1AY&SY"),
         (Kind.COMPRESSED, "xz", rb"\xfd7zXZ\0"),
         (Kind.COMPRESSED, "zstd", rb"\x28\xb5\x2f\xfd|\x50\x2a\x4d\x18"),
         (Kind.COMPRESSED, "lz4", rb"\x04\x22\x4d\x18"),
-        (Kind.UNSUPPORTED, "a RAR archive", rb"Rar!\x1a\x07"),
-        (Kind.UNSUPPORTED, "a 7z archive", rb"7z\xbc\xaf\x27\x1c"),
+        (Kind.UNSUPPORTED, "an OptimFROG file", rb"OFR[ X].\0\0\0|\*RIFF"),
+        (Kind.UNSUPPORTED, "AAC in an ADIF file", rb"ADIF[\0-\x1f\x80-\xff]"),
         (Kind.UNSUPPORTED, "a CAB archive", rb"MSCF\0\0\0\0"),
-        (Kind.UNSUPPORTED, "an ARC web archive", rb"filedesc://"),
         (Kind.UNSUPPORTED, "a zstd WARC with a dictionary", rb"\x5d\x2a\x4d\x18"),
         (Kind.UNSUPPORTED, "an lzip file", rb"LZIP\x01"),
         (Kind.UNSUPPORTED, "a Unix compress file", rb"\x1f\x9d[\x89-\x90]"),
@@ -76,6 +83,8 @@ _SIGNATURES = [
         (Kind.NOT_AUDIO, "a font", rb"wOF[F2]|OTTO\0"),
         (Kind.NOT_AUDIO, "a torrent file", rb"d\d+:(announce|comment|creat|info)"),
         (Kind.NOT_AUDIO, "macOS metadata", rb"\0\x05\x16\x07|\0\0\0\x01Bud1"),
+        (Kind.MEDIA, "MPEG-TS", rb"(G.{187}){5}|(....G.{187}){5}"),
+        (Kind.MEDIA, "MPEG-PS", rb"\0\0\x01\xba"),
     )
 ]
 _PLAYLIST = re.compile(
@@ -83,6 +92,7 @@ _PLAYLIST = re.compile(
 )
 _WEB_PAGE = re.compile(rb"<(!doctype html|html|head|body)\b", re.I)
 _BINARY = re.compile(rb"[\0-\x08\x0e-\x19\x1c-\x1f]")
+_LAST_MARK = re.compile(rb"(\xff\xd9|IEND\xae\x42\x60\x82|\0;|%%EOF\s*)\Z")  # JPEG, PNG, GIF, PDF
 _SEARCH_BYTES = 64 << 20  # past the rest of a first member
 _ISO_LABEL_OFFSET = 0x8001
 ZIP_TAIL_BYTES = 66_000  # the end records, and the longest comment that may follow them
@@ -99,7 +109,8 @@ def identify(window: Window) -> Format:
     if not head:
         return Format(Kind.NOT_AUDIO, "empty")
     if (found := by_signature(head)) is not UNKNOWN:
-        return found
+        may_hide_more = found.kind is Kind.NOT_AUDIO and not _ends_as_it_should(window, head)
+        return UNKNOWN if may_hide_more else found
     # A server's warnings may come before real audio, so the head alone does not make it text.
     if not _BINARY.search(head + window.at(window.size // 2, 512) + window.tail(512)):
         if _WEB_PAGE.search(head):
@@ -118,11 +129,21 @@ def identify(window: Window) -> Format:
     return UNKNOWN
 
 
+def _ends_as_it_should(window: Window, head: bytes) -> bool:
+    """Return whether a picture or a document fills its file, so that nothing lies behind it."""
+    if head.startswith((b"RIFF", b"wOF")):
+        riff, font = 8 + int.from_bytes(head[4:8], "little"), int.from_bytes(head[8:12])
+        return window.size in (riff, font)
+    return bool(_LAST_MARK.search(window.tail(16)))
+
+
 def _ends_like_zip(tail: bytes) -> bool:
-    at = tail.rfind(b"PK\5\6\0\0\0\0")
+    at = tail.rfind(b"PK\5\6")
     comment_bytes = int.from_bytes(tail[at + 20 : at + 22], "little")
     return (
         at >= 0
+        and tail[at + 6 : at + 8] <= tail[at + 4 : at + 6]  # its directory's volume, and its own
+        and not any(tail[at + 5 : at + 8 : 2])
         and not any(tail[at + 22 + comment_bytes :])
         and at + 22 + comment_bytes <= len(tail)
     )

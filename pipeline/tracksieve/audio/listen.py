@@ -1,28 +1,27 @@
 """Decode an input: a verdict for it and for each member, and the samples of those with audio."""
 
-import io
-import os
-import tempfile
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
-from itertools import chain
-from typing import BinaryIO, TypeVar
+from typing import BinaryIO, Generic, TypeVar
 
 import numpy as np
 
-from tracksieve.audio import process
-from tracksieve.audio.archives.walk import Item, walk
+from tracksieve.audio import receive
+from tracksieve.audio.archives.item import Item
+from tracksieve.audio.archives.walk import Family, walk
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.process import warm
 from tracksieve.audio.status import USABLE, Status
-from tracksieve.audio.window import Window
 from tracksieve.audio.wire import Outcome, Request, Samples
 from tracksieve.errors import TracksieveError
 
-__all__ = ["Heard", "Samples", "listen", "read_samples", "warm"]
+__all__ = ["Heard", "Samples", "listen", "locate", "read_samples", "samples_of", "warm"]
 
 T = TypeVar("T")
+
+# For decoding a file only to learn where it ends.
+_ANY_RATE = 1000
 
 
 @dataclass(frozen=True)
@@ -39,65 +38,64 @@ class Heard:
     archive: bool = False
     tag_title: str | None = None
     tag_artist: str | None = None
+    stream: int = 0  # the main one is 0
+    is_further: bool = False  # it only adds a stream to the file of the verdict before
+    source: int = 0  # the position of its input in a family
+    part_of: "Heard | None" = None  # the whole that it is a piece of
+    payload: Sequence[str] = ()  # the keys by which other WARC records may refer to it
+    revisits: Sequence[str] = ()  # the keys of the payload that it refers to
 
 
 def listen(
-    file: BinaryIO,
+    file: BinaryIO | Family,
     rate: float,
     consume: Callable[[Iterable[Samples]], T],
     limits: Limits,
     min_seconds: float,
+    every_stream: bool = False,
 ) -> Iterator[tuple[Heard, T | None]]:
     """Decode an input, and yield a verdict for it and for each of its members.
 
     Whatever the file holds, no exception is raised: a fault becomes the verdict.
 
     Args:
-        file: The input, open and seekable.
+        file: The input, open and seekable. Or a family of inputs that may be pieces of one
+            recording, each with its name; a file is done with once the next is asked for.
         rate: The sample rate to convert to, in Hz.
-        consume: Called once for each file or member with audio. It gets mono samples in chunks as
-            they are decoded, so that no long file is held in memory.
+        consume: Called once for each audio stream that is heard. It gets mono samples in chunks,
+            so that no long file is held in memory.
         limits: How much of the input to take on.
         min_seconds: Audio shorter than this is `too_short`, and is not passed to `consume`.
+        every_stream: Whether to hear all of a file's audio streams, or only the first usable one.
 
     Yields:
         A verdict, and the result of `consume` if the status is `ok` or `partial`. An archive's own
-        verdict comes after those of its members.
+        verdict comes after those of its members, and a whole's before those of its pieces.
     """
+    listener = _Listener(Request(rate, limits, every_stream), consume, min_seconds)
     for item in walk(file, limits):
-        outcome, result = _decode_item(item, Request(rate, limits), consume, min_seconds)
-        verdict = Heard(
-            item.member,
-            outcome.status,
-            outcome.detail,
-            item.size,
-            item.sha256,
-            outcome.duration,
-            outcome.codec,
-            item.archive,
-            outcome.title,
-            outcome.artist,
-        )
-        yield verdict, result if outcome.status in USABLE else None
+        yield from listener.hear(item)
 
 
 def read_samples(
-    file: BinaryIO,
+    file: BinaryIO | Family,
     rate: float,
     limits: Limits,
     member: str | None = None,
     start: float = 0.0,
     seconds: float | None = None,
+    stream: int | None = None,
 ) -> Samples:
     """Return the mono samples of a file or one of its members, on the same clock as `listen`.
 
     Args:
-        file: The input, open and seekable.
+        file: The input, open and seekable. Or a whole and then its pieces, each with its name.
         rate: The sample rate to convert to, in Hz.
         limits: How much of the input to take on.
         member: The archive member to decode, or None for a plain file.
         start: The time of the first sample, in seconds.
         seconds: The most audio to return, or None for all the rest.
+        stream: The audio stream, or None for the first usable one.
 
     Returns:
         The samples, even if they are silent.
@@ -106,8 +104,37 @@ def read_samples(
         TracksieveError: There is no such audio. The message gives the cause, and the caller adds
             the file's name.
     """
+    with locate(file, limits, member) as item:
+        return samples_of(item, rate, limits, start, seconds, stream)
+
+
+@contextmanager
+def locate(file: BinaryIO | Family, limits: Limits, member: str | None = None) -> Iterator[Item]:
+    """Open a file or one of its members, with the `sha256` and the `content` that `listen` heard.
+
+    A WARC's revisit record leads to its payload, if the same file holds that. The arguments are
+    those of `read_samples`, and so is the error for a member that is not there.
+    """
+    with closing(_search(walk(file, limits), limits, member)) as found:
+        if (item := next(found, None)) is None:
+            raise TracksieveError(f"it has no member {member!r}")
+        if not item.revisits or not hasattr(file, "read"):
+            yield item
+            return
+    with closing(walk(file, limits)) as items:
+        yield next((each for each in items if set(each.payload) & set(item.revisits)), item)
+
+
+def samples_of(
+    item: Item,
+    rate: float,
+    limits: Limits,
+    start: float = 0.0,
+    seconds: float | None = None,
+    stream: int | None = None,
+) -> Samples:
+    """Return the mono samples of what `locate` has opened, as `read_samples` does."""
     first = max(0, round(start * rate))
-    stop = None if seconds is None else start + seconds
 
     def keep(chunks: Iterable[Samples]) -> Samples:
         kept, position = [np.zeros(0, np.float32)], 0
@@ -117,86 +144,100 @@ def read_samples(
             position += len(chunk)
         return np.concatenate(kept)[: None if seconds is None else max(0, round(seconds * rate))]
 
-    with closing(walk(file, limits)) as items:
-        for item in items:
-            if member is None and (item.archive or item.member is not None):
-                raise TracksieveError("it is an archive; unpack the member that you want")
-            if item.member == member:
-                outcome, samples = _decode_item(
-                    item, Request(rate, limits, stop_seconds=stop), keep, 0
-                )
-                if samples is None or outcome.status not in (*USABLE, Status.SILENT):
-                    raise TracksieveError(f"{outcome.detail} ({outcome.status})")
-                return samples
-    raise TracksieveError(f"it has no member {member!r}")
+    stop = None if seconds is None else (stream or 0, start + seconds)
+    found = _Listener(Request(rate, limits, stream is not None, stop), keep, 0).streams(item)
+    for outcome, samples in found:
+        if samples is not None and stream in (None, outcome.stream):
+            return samples
+    outcome, samples = found[0]
+    cause = f"{outcome.detail} ({outcome.status})"
+    raise TracksieveError(cause if samples is None else f"it has no audio in stream {stream}")
 
 
-def _decode_item(
-    item: Item, request: Request, consume: Callable[[Iterable[Samples]], T], min_seconds: float
-) -> tuple[Outcome, T | None]:
-    """Decode an item's default audio stream, or the next one that is usable if that is not."""
-    if item.content is None:
-        return Outcome(item.status, item.detail), None
-    outcome, result = _decode(item.content, request, consume, min_seconds)
-    for stream in range(1, outcome.streams):
-        if outcome.status in (*USABLE, Status.FAILED, Status.TOO_LARGE):
-            break
-        other = _decode(item.content, replace(request, stream=stream), consume, min_seconds)
-        if other[0].status in (*USABLE, Status.FAILED):
-            outcome, result = other
-    if item.status is Status.PARTIAL:
-        status = Status.PARTIAL if outcome.status is Status.OK else outcome.status
-        detail = "; ".join(filter(None, (outcome.detail, item.detail)))
-        outcome = replace(outcome, status=status, detail=detail)
-    return outcome, result
+@dataclass(frozen=True)
+class _Listener(Generic[T]):
+    request: Request
+    consume: Callable[[Iterable[Samples]], T]
+    min_seconds: float
+
+    def hear(self, item: Item) -> Iterator[tuple[Heard, T | None]]:
+        """Yield the verdicts on what lies behind an item, on its streams, and on its pieces."""
+        (outcome, result), *others = self.streams(item)
+        if outcome.archive_at is not None and item.walk_from:
+            for inner in item.walk_from(outcome.archive_at):
+                if inner.member != item.member:
+                    yield from self.hear(inner)
+                elif outcome.status is Status.NOT_AUDIO:
+                    item, outcome = inner, Outcome(inner.status, inner.detail)
+                elif inner.status is not Status.OK:
+                    outcome = _damaged(outcome, f"in the archive behind it: {inner.detail}")
+        whole = _verdict(item, outcome)
+        yield whole, result if outcome.status in USABLE else None
+        for other, result in others:
+            if other.status in USABLE:
+                yield replace(_verdict(item, other), is_further=True, payload=()), result
+        for piece in item.pieces:
+            heard = _verdict(piece, Outcome(whole.status, whole.detail))
+            yield replace(heard, part_of=whole, payload=()), None
+
+    def streams(self, item: Item) -> list[tuple[Outcome, T | None]]:
+        """Decode an item's wanted streams. The first usable one leads, and stands for the file."""
+        if item.content is None:
+            return [(Outcome(item.status, item.detail), None)]
+        request = replace(self.request, stretches=item.stretches)
+        found = receive.streams(item.content, request, self.consume, self.min_seconds)
+        main = found[0][0]
+        is_settled = main.status in (*USABLE, Status.FAILED, Status.TOO_LARGE)
+        if not request.every_stream and main.streams > 1 and not is_settled:
+            request = replace(request, every_stream=True)
+            found = receive.streams(item.content, request, self.consume, self.min_seconds)
+        found.sort(key=lambda each: each[0].status not in USABLE)
+        if not self.request.every_stream:
+            (outcome, result), *_ = found
+            if outcome.streams > 1 and outcome.status in USABLE:
+                used = f"audio stream {outcome.stream + 1} of {outcome.streams} was used"
+                outcome = replace(outcome, detail="; ".join(filter(None, (outcome.detail, used))))
+            found = [(outcome, result)]
+        if item.status is Status.PARTIAL:
+            found = [(_damaged(outcome, item.detail), result) for outcome, result in found]
+        return found
 
 
-def _decode(
-    file: BinaryIO, request: Request, consume: Callable[[Iterable[Samples]], T], min_seconds: float
-) -> tuple[Outcome, T | None]:
-    try:
-        content = _on_descriptor(file)
-    except OSError as error:
-        return Outcome(Status.FAILED, f"read error: {error.strerror or error}"), None
-    with content, process.borrowed() as decoder:
-        chunks = decoder.decode(content.fileno(), request)
-        head = _first(chunks, max(1, min_seconds * request.rate))
-        result = consume(chain(head, chunks)) if head else None
-        for _ in chunks:
-            pass
-        outcome = decoder.outcome
-    assert outcome is not None
-    if not head and outcome.status in (*USABLE, Status.SILENT):
-        detail = f"only {outcome.duration:.2f} s of audio"
-        detail += f", and a match needs {min_seconds:.2f} s" if min_seconds else ""
-        detail += f"; {outcome.detail}" if outcome.status is Status.PARTIAL else ""
-        outcome = replace(outcome, status=Status.TOO_SHORT, detail=detail)
-    return outcome, result
+def _search(
+    items: Iterator[Item], limits: Limits, member: str | None
+) -> Generator[Item, None, None]:
+    """Yield the first input itself or that member of it, while its content is open."""
+    for item in items:
+        if member is None and not item.source and (item.archive or item.member is not None):
+            raise TracksieveError("it is an archive; unpack the member that you want")
+        if (item.source, item.member) == (0, member):
+            yield item
+        is_around = member and (item.member is None or member.startswith(f"{item.member}!/"))
+        if is_around and item.walk_from:
+            outcome, _ = _Listener(Request(_ANY_RATE, limits), lambda _: None, 0).streams(item)[0]
+            if outcome.archive_at is not None:
+                yield from _search(item.walk_from(outcome.archive_at), limits, member)
 
 
-def _first(chunks: Iterator[Samples], count: float) -> list[Samples]:
-    """Return the chunks that hold the first `count` samples, or none if there are fewer."""
-    head = []
-    for chunk in chunks:
-        head.append(chunk)
-        if (count := count - len(chunk)) <= 0:
-            return head
-    return []
+def _damaged(outcome: Outcome, cause: str | None) -> Outcome:
+    status = Status.PARTIAL if outcome.status is Status.OK else outcome.status
+    return replace(outcome, status=status, detail="; ".join(filter(None, (outcome.detail, cause))))
 
 
-def _on_descriptor(file: BinaryIO) -> BinaryIO:
-    """Return the same bytes behind a new file descriptor, which a decoder process needs."""
-    if isinstance(getattr(file, "raw", file), io.FileIO):
-        file.flush()
-        return open(os.dup(file.fileno()), "rb", buffering=0)
-    if isinstance(file, io.BytesIO) and hasattr(os, "memfd_create"):
-        copy = open(os.memfd_create("audio"), "w+b")  # noqa: SIM115
-    else:
-        copy = tempfile.TemporaryFile()  # noqa: SIM115
-    try:
-        copy.writelines(Window.of(file).chunks())
-        copy.flush()
-    except BaseException:
-        copy.close()
-        raise
-    return copy
+def _verdict(item: Item, outcome: Outcome) -> Heard:
+    return Heard(
+        item.member,
+        outcome.status,
+        outcome.detail,
+        item.size,
+        item.sha256,
+        outcome.duration,
+        outcome.codec,
+        item.archive,
+        outcome.title,
+        outcome.artist,
+        outcome.stream,
+        source=item.source,
+        payload=item.payload,
+        revisits=item.revisits,
+    )

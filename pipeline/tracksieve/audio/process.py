@@ -5,21 +5,22 @@ They are started with `subprocess`, because Dask's workers are daemons and may n
 """
 
 import atexit
+import io
 import json
 import os
 import signal
 import socket
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
-
-import numpy as np
+from typing import BinaryIO
 
 from tracksieve.audio import wire
 from tracksieve.audio.status import Status
-from tracksieve.audio.wire import Message, Outcome, Request, Samples
+from tracksieve.audio.window import Window
+from tracksieve.audio.wire import Message, Outcome, Request
 
 # Imports can be slow on a busy machine or a network disk, whatever the limit on stalls.
 _START_SECONDS = 120
@@ -55,16 +56,17 @@ class Decoder:
                 process_group=0,  # Ctrl-C is the caller's business
             )
         self._has_started = False
-        self.outcome: Outcome | None = Outcome(Status.OK)  # None while a file is under way
+        # One for each audio stream, the main one first. There are none while a file is under way.
+        self.outcomes = [Outcome(Status.OK)]
 
     @property
     def is_free(self) -> bool:
         """Whether the process is alive and has finished its last file."""
-        return self.outcome is not None and self._process.poll() is None
+        return bool(self.outcomes) and self._process.poll() is None
 
-    def decode(self, descriptor: int, request: Request) -> Iterator[Samples]:
-        """Yield the samples of an open file. Once they end, `outcome` holds the verdict."""
-        self.outcome = None
+    def ask(self, descriptor: int, request: Request) -> Iterator[tuple[Message, int, bytearray]]:
+        """Yield the messages about an open file. Once they end, `outcomes` holds the verdicts."""
+        self.outcomes = []
         try:
             if not self._has_started:
                 self._channel.settimeout(_START_SECONDS)
@@ -72,14 +74,16 @@ class Decoder:
                 self._has_started = True
             self._channel.settimeout(min(request.limits.stall_seconds, 10**9))
             socket.send_fds(self._channel, [b"\0"], [descriptor])
-            wire.send(self._channel, Message.REQUEST, json.dumps(asdict(request)).encode())
-            while self.outcome is None:
-                message, body = wire.receive(self._channel)
-                if message is Message.SAMPLES:
-                    yield np.frombuffer(body, np.float32)
-                elif message is Message.OUTCOME:
-                    fields = json.loads(body)
-                    self.outcome = Outcome(Status(fields.pop("status")), **fields)
+            fields = vars(request) | {"limits": vars(request.limits)}
+            wire.send(self._channel, Message.REQUEST, json.dumps(fields).encode())
+            while not self.outcomes:
+                message, stream, body = wire.receive(self._channel)
+                if message is Message.OUTCOME:
+                    self.outcomes = [
+                        Outcome(Status(f.pop("status")), **f) for f in json.loads(body)
+                    ]
+                elif message is not Message.ALIVE:
+                    yield message, stream, body
         except TimeoutError:
             waited = f"{self._channel.gettimeout():g} s (stall_seconds)"
             self._fail(f"the decoder timed out: it hung with no progress for {waited}")
@@ -100,7 +104,7 @@ class Decoder:
 
     def _fail(self, detail: str) -> None:
         self.close()
-        self.outcome = Outcome(Status.FAILED, detail)
+        self.outcomes = [Outcome(Status.FAILED, detail)]
 
     def _cause_of_death(self) -> str:
         try:
@@ -134,6 +138,24 @@ def borrowed() -> Iterator[Decoder]:
             _idle.append(decoder)
         else:
             decoder.close()
+
+
+def on_descriptor(file: BinaryIO) -> BinaryIO:
+    """Return the same bytes behind a new file descriptor, which a decoder process needs."""
+    if isinstance(getattr(file, "raw", file), io.FileIO):
+        file.flush()
+        return open(os.dup(file.fileno()), "rb", buffering=0)
+    if isinstance(file, io.BytesIO) and hasattr(os, "memfd_create"):
+        copy = open(os.memfd_create("audio"), "w+b")  # noqa: SIM115
+    else:
+        copy = tempfile.TemporaryFile()  # noqa: SIM115
+    try:
+        copy.writelines(Window.of(file).chunks())
+        copy.flush()
+    except BaseException:
+        copy.close()
+        raise
+    return copy
 
 
 def _take() -> Decoder:

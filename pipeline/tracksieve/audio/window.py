@@ -40,6 +40,11 @@ class Window:
         return cls.of(io.BytesIO(data))
 
     @classmethod
+    def of_zeros(cls, size: int) -> "Window":
+        """Return a window on so many zero bytes, which take no memory."""
+        return cls(lambda _, count: bytes(count), 0, size)
+
+    @classmethod
     def joined(cls, parts: Sequence["Window"]) -> "Window":
         """Return a window that reads the parts one after the other."""
         starts = list(accumulate((part.size for part in parts), initial=0))
@@ -73,17 +78,16 @@ class Window:
 
     def find_all(self, needle: bytes, start: int = 0) -> Iterator[int]:
         """Yield each offset from `start` at which the needle occurs."""
-        for offset in range(start, self.size, CHUNK_BYTES):
-            chunk, found = self.at(offset, CHUNK_BYTES + len(needle) - 1), -1
+        for offset, step in _growing_steps(start, self.size):
+            chunk, found = self.at(offset, step + len(needle) - 1), -1
             while (found := chunk.find(needle, found + 1)) >= 0:
                 yield offset + found
 
     def skip_zeros(self, start: int = 0) -> int:
         """Return the offset of the first byte from `start` that is not zero, or else `size`."""
-        while chunk := self.at(start, CHUNK_BYTES):
-            if chunk != bytes(len(chunk)):
-                return start + len(chunk) - len(chunk.lstrip(b"\0"))
-            start += len(chunk)
+        for offset, step in _growing_steps(start, self.size):
+            if (chunk := self.at(offset, step)) != bytes(len(chunk)):
+                return offset + len(chunk) - len(chunk.lstrip(b"\0"))
         return self.size
 
     def read(self, count: int = -1) -> bytes:
@@ -105,3 +109,11 @@ class Window:
 
     def tell(self) -> int:
         return self._position
+
+
+def _growing_steps(start: int, end: int) -> Iterator[tuple[int, int]]:
+    """Yield offsets and sizes to read, small at first, so that a search costs what it covers."""
+    step = 1024
+    while start < end:
+        yield start, step
+        start, step = start + step, min(4 * step, CHUNK_BYTES)

@@ -12,8 +12,8 @@ _FREE_BYTES = 32 << 20
 # Longer than any real path or URL, and short enough that a million rows stay small.
 _MAX_NAME_CHARACTERS = 4096
 
-# A member of a .tar.gz passes through both, so each is counted on its own.
-Layer = Literal["stream", "member"]
+# A member of a .tar.gz passes through two of these, so each is counted on its own.
+Layer = Literal["stream", "member", "whole"]
 
 
 class Budget:
@@ -40,6 +40,11 @@ class Budget:
         """Refuse a member of this size if it would pass a limit, before any of it is unpacked."""
         self.limits.check("max_file_bytes", size, f"a size of {size} bytes")
         self._check(max(self._unpacked["stream"], self._unpacked["member"] + size))
+
+    def has_room(self, hole_bytes: int) -> bool:
+        """Return whether zeros may stand in for so many missing bytes, with room left for more."""
+        most = min(self.limits.max_expansion * self._input_bytes, self.limits.max_file_bytes)
+        return self._unpacked["whole"] + hole_bytes <= max(_FREE_BYTES, most) / 2
 
     def charged(self, chunks: Iterable[bytes], layer: Layer) -> Iterator[bytes]:
         """Yield the chunks, counting their bytes against `max_expansion`."""

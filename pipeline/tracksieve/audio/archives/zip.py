@@ -23,6 +23,7 @@ _LOCAL = struct.Struct("<4s2xHH4xIIIHH")
 _ENCRYPTED, _SIZES_FOLLOW, _UTF8 = 1, 1 << 3, 1 << 11  # flags
 _ZIP64, _UNICODE_NAME = 0x0001, 0x7075  # extra fields
 _STORED, _LZMA = 0, 14
+_SPLIT_MARK = b"PK\7\x08"  # starts the first volume
 _METHODS = {8: "deflate", 12: "bzip2", 93: "zstd", 95: "xz"}
 _OTHER_METHODS = {1: "Shrink", 6: "Implode", 9: "Deflate64", 97: "WavPack", 98: "PPMd"}
 # `zipfile` holds a directory in memory, at up to ten times its size.
@@ -40,17 +41,33 @@ class _Entry:
     crc: int | None
 
 
-def members(window: Window, limits: Limits) -> Iterator[Member]:
-    """Yield each member that is not a folder, and then raise Broken if the directory is lost."""
+def members(window: Window, limits: Limits, volumes: int = 0) -> Iterator[Member]:
+    """Yield each member that is not a folder, and then raise Broken if the directory is lost.
+
+    The window may hold so many `volumes`, one after the other.
+    """
     count, directory_bytes = _declared(window)
     limits.check("max_members", count, f"a count of {count} members")
-    directory = _directory(window) if directory_bytes <= _MAX_DIRECTORY_BYTES else None
+    # A split archive's directory counts from the start of each volume, and a huge one is costly.
+    needs_none = (last := last_volume(window)) or (count and directory_bytes > _MAX_DIRECTORY_BYTES)
+    directory = None if needs_none or directory_bytes > _MAX_DIRECTORY_BYTES else _directory(window)
     entries = _by_headers(window) if directory is None else _by_directory(window, directory)
     for entry in entries:
         if not entry.name.endswith((b"/", b"\\")) or entry.size:
             yield _member(window, entry)
-    if directory is None and not (count and directory_bytes > _MAX_DIRECTORY_BYTES):
+    if last and not volumes and window.at(0, 4) != _SPLIT_MARK:
+        raise Broken(f"it is the last of {last + 1} volumes, and the others are missing")
+    if directory is None and not needs_none:
         raise Broken("cut short or damaged: it has no usable directory")
+
+
+def last_volume(window: Window) -> int:
+    """Return the number, from 0, of the volume that a ZIP file's end record says it is in."""
+    tail = window.tail(ZIP_TAIL_BYTES)
+    if (at := tail.rfind(b"PK\5\6")) < 0 or len(record := tail[at:]) < 22:
+        return 0
+    number, comment_bytes = struct.unpack_from("<4xH14xH", record)
+    return number if 22 + comment_bytes == len(record) and number != 0xFFFF else 0
 
 
 def _declared(window: Window) -> tuple[int, int]:

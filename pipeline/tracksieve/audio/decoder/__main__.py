@@ -1,4 +1,4 @@
-"""The decoder process: take an open file, send back its samples and an outcome, and repeat."""
+"""The decoder process: take an open file, send back its samples or members, and repeat."""
 
 import fcntl
 import gc
@@ -9,13 +9,14 @@ import socket
 import sys
 import time
 from contextlib import suppress
-from dataclasses import asdict
+from functools import partial
 
 from tracksieve.audio import wire
 from tracksieve.audio.decoder.decode import decode
+from tracksieve.audio.decoder.unpack import unpack
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.window import Window
-from tracksieve.audio.wire import Message, Request
+from tracksieve.audio.wire import Message, Outcome, Request, Samples
 
 # A header that asks for more than this gets an error, and the machine keeps its memory.
 _MEMORY_BYTES = 1 << 30
@@ -30,15 +31,22 @@ def main() -> None:
     with socket.socket(fileno=int(sys.argv[1])) as channel:
         wire.send(channel, Message.ALIVE)
         while descriptors := socket.recv_fds(channel, 1, 1)[1]:
-            fields = json.loads(wire.receive(channel)[1])
+            fields = json.loads(wire.receive(channel)[2])
             request = Request(limits=Limits(**fields.pop("limits")), **fields)
-            outcome = decode(
-                _watched(descriptors[0], channel, request.limits),
-                request,
-                lambda samples: wire.send(channel, Message.SAMPLES, samples.tobytes()),
-            )
+            outcomes = [vars(outcome) for outcome in _serve(descriptors[0], request, channel)]
             os.close(descriptors[0])
-            wire.send(channel, Message.OUTCOME, json.dumps(asdict(outcome)).encode())
+            wire.send(channel, Message.OUTCOME, json.dumps(outcomes).encode())
+
+
+def _serve(descriptor: int, request: Request, channel: socket.socket) -> list[Outcome]:
+    window = _watched(descriptor, channel, request.limits)
+    if request.unpack:
+        return [unpack(descriptor, window, request, partial(wire.send, channel))]
+
+    def emit(stream: int, samples: Samples) -> None:
+        wire.send(channel, Message.SAMPLES, samples.data.cast("B"), stream)
+
+    return decode(window, request, emit)
 
 
 def _confine() -> None:

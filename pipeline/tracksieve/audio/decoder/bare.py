@@ -8,10 +8,11 @@ from typing import cast
 import av
 from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
-from tracksieve.audio.decoder import framing, holes
-from tracksieve.audio.decoder.blocks import Jump, Notes
+from tracksieve.audio.decoder import framing, holes, search
+from tracksieve.audio.decoder.blocks import Jump
 from tracksieve.audio.decoder.container import Packet
 from tracksieve.audio.decoder.duration import check_duration
+from tracksieve.audio.decoder.tracks import Track
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.window import Window
 
@@ -21,25 +22,29 @@ _TAG_BYTES = 4096
 _BATCH_FRAMES = 12
 
 
-def frames(
-    syntax: framing.Syntax, window: Window, limits: Limits, notes: Notes
-) -> Iterator[list[av.AudioFrame] | Jump]:
-    """Yield the decoded frames without the encoder's padding, and a jump for each hole."""
+def read(syntax: framing.Syntax, window: Window, limits: Limits, track: Track) -> int:
+    """Decode the frames without the encoder's padding, and with a jump for each hole.
+
+    Returns the end of the last frame before the window ends or something else starts.
+    """
+    notes = track.notes
     found = framing.frames(syntax, window)
     first = window.at(0, 6)
     summary = framing.summary(window)
     end = len(next(found)[1]) if summary else 0
     codec = _open(syntax, first)
-    notes.codec = notes.codec or codec.codec.canonical_name
+    track.expect(codec.codec.canonical_name)
     _check_duration(syntax, window, limits)
     lost_frames = cache(lambda: holes.lost_frames(syntax, window))
     padded = {1, summary.frames - 1, summary.frames} if summary else set()
     for number, offset, batch in _batches(found, padded):
         if offset != end:
+            if search.finds_any(window.cut(end, offset)):
+                return end
             codec = _open(syntax, batch[0])  # what follows may be another file
             if not holes.is_harmless(window.cut(end, offset)):
                 notes.add("bytes that are not audio were skipped")
-                yield Jump(lost_frames().get(offset, 0) * syntax.frame_seconds(batch[0]))
+                track.add(Jump(lost_frames().get(offset, 0) * syntax.frame_seconds(batch[0])))
         packet = av.Packet(b"".join(batch))
         end = offset + packet.size
         if summary and number in padded:
@@ -48,15 +53,16 @@ def frames(
             decoded = codec.decode(packet)
         except av.FFmpegError:
             decoded = []
-        yield decoded
+        track.add_frames(decoded)
         if len(decoded) < len(batch) and number not in padded:
             notes.add("some frames do not decode")
-            yield Jump((len(batch) - len(decoded)) * syntax.frame_seconds(batch[0]))
+            track.add(Jump((len(batch) - len(decoded)) * syntax.frame_seconds(batch[0])))
     rest = window.cut(end)
     if syntax.header.match(rest.at(0, 6)) or (summary and summary.size > end + _TAG_BYTES):
         notes.add("cut short")
-    elif not holes.is_harmless_end(rest):
+    elif rest.size and not any(rest.tail(16)) and not holes.is_harmless_end(rest):
         notes.add("it ends with bytes that are not audio")
+    return end
 
 
 def _batches(

@@ -45,21 +45,26 @@ def open_container(window: Window, **options: str) -> InputContainer:
 
 def audio_streams(container: InputContainer) -> list[av.AudioStream]:
     """Return the audio streams, with the one that a player would choose first."""
-    streams = container.streams.audio
+    streams = list(container.streams.audio)
+    if container.format.name == "mpeg":  # it lists them as their first packets come
+        streams.sort(key=lambda stream: stream.id)
     return sorted(streams, key=lambda stream: not stream.disposition & Disposition.default)
 
 
 def packets(
-    container: InputContainer, stream: av.AudioStream, window: Window, notes: Notes
+    container: InputContainer, streams: list[av.AudioStream], window: Window, notes: Notes
 ) -> Iterator[Packet]:
-    """Yield the stream's packets, reading on past damage to the container."""
+    """Yield the streams' packets, reading on past damage to the container."""
+    wanted = {stream.index for stream in streams}
     for other in container.streams:
-        if other.index != stream.index:
+        if other.index not in wanted:
             other.discard = Discard.all
     idle = furthest = 0
     while idle < _MAX_IDLE_ERRORS:
         try:
-            yield from container.demux(stream)
+            yield from container.demux(streams)
+            return
+        except IndexError:  # PyAV, as it ends, tries to flush streams that came after the opening
             return
         except av.FFmpegError:
             notes.add("its container is damaged")

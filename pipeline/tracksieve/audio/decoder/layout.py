@@ -1,82 +1,115 @@
-"""Where in a file its audio really starts and ends, whatever its headers say."""
+"""Where a file ends by its own structure, and where its headers leave audio out."""
 
 import re
 from collections import deque
 from collections.abc import Iterator
-from itertools import chain, pairwise
 from typing import Literal
 
-from tracksieve.audio.decoder import framing
-from tracksieve.audio.decoder.ogg_pages import page_bytes
+from tracksieve.audio import formats
+from tracksieve.audio.decoder import broadcast, search
+from tracksieve.audio.decoder.ogg_pages import MARK, intact_page, page_bytes
 from tracksieve.audio.window import Window
 
-# How far past leading zeros, junk or a broken tag to look for audio.
-_SEARCH_BYTES = 4 << 20
-# How a file starts, and how many of its bytes come before that mark.
-_STARTS = (
-    (b"OggS\0\2", 0),
-    (b"fLaC", 0),
-    (b"WAVE", 8),
-    (b"AVI LIST", 8),
-    (b"AIFF", 8),
-    (b"ftyp", 4),
-    (b"\x1a\x45\xdf\xa3", 0),
-    (b"\x30\x26\xb2\x75\x8e\x66\xcf\x11", 0),
+# What a second file in the same format starts with, and how many of its bytes come before that.
+# A demuxer would run on into it, and decode it with the first file's parameters.
+_RESTARTS = {
+    "FLAC": (b"fLaC", 0),
+    "WAV": (b"WAVEfmt ", 8),
+    "AIFF": (b"AIFFCOMM", 8),
+    "AVI": (b"AVI LIST", 8),
+    "MP4": (b"ftyp", 4),
+    "Matroska": (b"\x1a\x45\xdf\xa3", 0),
+    "ASF": (b"\x30\x26\xb2\x75\x8e\x66\xcf\x11", 0),
+    "FLV": (b"FLV\x01", 0),
+    "CAF": (b"caff\0\x01\0\0", 0),
+    "AU": (b".snd\0\0\0", 0),
+    "AMR": (b"#!AMR", 0),
+}
+# Four bytes turn up by chance in a large file, so those marks need what follows them too.
+_CONVINCING = re.compile(
+    rb"fLaC[\0\x80]\0\0\x22|\0\0\0.ftyp[ -~]{4}|\x1a\x45\xdf\xa3.{1,8}\x42[\x82\x86]"
+    rb"|FLV\x01.\0\0\0\x09|RIFF|FORM|\x30\x26|caff|\.snd|#!AMR",
+    re.DOTALL,
 )
-# With its start lost to a hole, FLAC still decodes from a frame: those of the usual encoders.
-_FLAC_FRAME = re.compile(
-    rb"\xff\xf8[\x39\x3a\x59\x5a\xc9-\xcb][\x08\x0c\x18\x1c\x88\x8c\x98\x9c\xa8\xac]"
-)
+# A demuxer takes whatever follows the declared end of these for more samples.
+_UNFRAMED = ("WAV", "AIFF", "AU")
 _MAX_OGG_PAGE_BYTES = 65_307
 _SEGMENT = re.compile(rb"\x18\x53\x80\x67([^\0].{7})", re.DOTALL)  # and its size
 _ASF_PROPERTIES = b"\xa1\xdc\xab\x8c\x47\xa9\xcf\x11"
+_MP4_BULK = (b"mdat", b"moov", b"moof")  # any other box that overruns the file is no box
 _OGG_LAST_PAGE = 4  # a flag
 # What programs that write to a pipe put where a size belongs.
 _UNKNOWN_SIZE = range(0x7FFF_0000, 2**32)
 
 
-def starts(window: Window, claimed: int) -> Iterator[int]:
-    """Yield the offsets at which to try decoding, likeliest first. The tags end at `claimed`."""
-    tried = set()
-    for offset in _candidates(window, claimed):
-        if offset not in tried and 0 <= offset < window.size:
-            tried.add(offset)
-            yield offset
+def first_file(window: Window, name: str) -> Window:
+    """Return the window without any further file that a demuxer would run on into."""
+    if name == "Ogg":
+        window = window.cut(0, next(_ogg_links(window), None))
+    if name in ("MPEG-TS", "MPEG-PS"):
+        return window.cut(0, broadcast.end_of_streams(window, name))
+    if (end := declared_end(window, name)) and end <= window.size:
+        head = window.at(end, formats.HEAD_BYTES)
+        if not head or formats.by_signature(head) is not formats.UNKNOWN:
+            return window.cut(0, end)
+        if name in _UNFRAMED and (start := next(search.starts(window, end), None)):
+            return window.cut(0, start if runs_on(window) else end)
+    if name not in _RESTARTS:
+        return window
+    mark, lead = _RESTARTS[name]
+    starts = (at - lead for at in window.find_all(mark, lead + 1))
+    return window.cut(0, next((at for at in starts if _CONVINCING.match(window.at(at, 16))), None))
 
 
-def _candidates(window: Window, claimed: int) -> Iterator[int]:
-    if any(window.at(claimed, 64)) and not _tag_overshoots(window, claimed):
-        yield claimed
-    for base in (0, claimed) if _tag_overshoots(window, claimed) else (claimed, 0):
-        base = max(base, window.skip_zeros(base) - 8)
-        data = window.at(base, _SEARCH_BYTES)
-        found = [data.find(mark) - lead for mark, lead in _STARTS if mark in data]
-        found += framing.first_runs(data)
-        yield from (base + offset for offset in sorted(found))
-        yield window.skip_zeros(base)
-        if base > claimed and (frame := _FLAC_FRAME.search(data)):
-            yield base + frame.start()
+def declared_end(window: Window, name: str) -> int | None:
+    """Return where a file's own structure says that it ends, or None if it does not say."""
+    if name in ("WAV", "AIFF", "AVI") and window.at(0, 4) in (b"RIFF", b"FORM"):
+        end = 0
+        while not end or window.at(end + 8, 4) == b"AVIX":  # a long AVI file has several parts
+            size = int.from_bytes(window.at(end + 4, 4), _byte_order(window))
+            if size in _UNKNOWN_SIZE:
+                return None
+            end += 8 + size
+        return end + (end % 2 and window.at(end, 1) == b"\0")
+    if name == "MP4":
+        end = 0
+        for kind, start, box_end in mp4_boxes(window):
+            if start and (kind == b"ftyp" or (box_end > window.size and kind not in _MP4_BULK)):
+                break
+            end = box_end
+        return end
+    if name == "AU" and (size := int.from_bytes(window.at(8, 4))) not in _UNKNOWN_SIZE:
+        return int.from_bytes(window.at(4, 4)) + size
+    if name == "WavPack":
+        end = 0
+        while (header := window.at(end, 8)).startswith(b"wvpk"):
+            end += 8 + int.from_bytes(header[4:], "little")
+        return end
+    if name == "Ogg":
+        for start in (max(0, window.size - _MAX_OGG_PAGE_BYTES), 0):
+            for offset in reversed(deque(window.find_all(MARK, start), maxlen=8)):
+                if page := intact_page(window, offset):
+                    return offset + len(page)
+    if name == "FLV":
+        end = 13
+        while (tag := window.at(end, 4))[:1] in (b"\x08", b"\x09", b"\x12"):
+            size = 11 + int.from_bytes(tag[1:])
+            if int.from_bytes(window.at(end + size, 4)) != size:
+                break
+            end += size + 4
+        return end
+    if name == "Matroska" and (segment := _SEGMENT.search(window.at(0, 128))):
+        width = 9 - segment[1][0].bit_length()
+        size, unknown = int.from_bytes(segment[1][:width]) % 128**width, 128**width - 1
+        return None if size == unknown else segment.start(1) + width + size
+    if name == "ASF" and (at := window.at(0, 1 << 16).find(_ASF_PROPERTIES)) >= 0:
+        return int.from_bytes(window.at(at + 40, 8), "little")
+    return None
 
 
-def _tag_overshoots(window: Window, claimed: int) -> bool:
-    """Return whether a tag's declared size takes in audio that is no part of it."""
-    before = max(0, claimed - framing.RUN_BYTES)
-    frames = framing.find(framing.MPEG, window.at(before, claimed - before))
-    return claimed >= window.size or frames is not None
-
-
-def links(window: Window, name: str) -> Iterator[Window]:
-    """Yield the files that were joined end to end to make this one. Usually there is one."""
-    finders = {
-        "Ogg": _ogg_links,
-        "FLAC": _flac_links,
-        "WAV": _iff_links,
-        "AIFF": _iff_links,
-        "MP4": _mp4_links,
-    }
-    later = finders[name](window) if name in finders else ()
-    for start, end in pairwise(chain([0], later, [window.size])):
-        yield window.cut(start, end)
+def _ends_in_flv_tag(window: Window) -> bool:
+    size = int.from_bytes(window.tail(4))  # each tag is followed by its own size
+    return int.from_bytes(window.at(window.size - 3 - size, 3)) == size - 11
 
 
 def _ogg_links(window: Window) -> Iterator[int]:
@@ -87,25 +120,6 @@ def _ogg_links(window: Window) -> Iterator[int]:
         next_page = offset + page_bytes(window.at(offset, 282))
 
 
-def _flac_links(window: Window) -> Iterator[int]:
-    for offset in window.find_all(b"fLaC", 1):
-        if window.at(offset + 4, 4) in (b"\0\0\0\x22", b"\x80\0\0\x22"):
-            yield offset
-
-
-def _iff_links(window: Window) -> Iterator[int]:
-    offset, mark = 0, window.at(0, 4)
-    while True:
-        offset += 8 + int.from_bytes(window.at(offset + 4, 4), _byte_order(window))
-        if window.at(offset, 4) != mark:
-            return
-        yield offset
-
-
-def _mp4_links(window: Window) -> Iterator[int]:
-    return (offset for kind, offset, _ in mp4_boxes(window) if kind == b"ftyp" and offset)
-
-
 def mp4_boxes(window: Window, offset: int = 0) -> Iterator[tuple[bytes, int, int]]:
     """Yield the type, start and claimed end of each top-level box, until one is damaged."""
     while len(header := window.at(offset, 16)) >= 8 and header[4:8].isalnum():
@@ -113,6 +127,37 @@ def mp4_boxes(window: Window, offset: int = 0) -> Iterator[tuple[bytes, int, int
         size = int.from_bytes(header[8:]) if size == 1 else size
         yield header[4:8], offset, offset + size
         offset += max(8, size)
+
+
+def _inside(window: Window, *path: bytes) -> Iterator[Window]:
+    """Yield the content of each MP4 box at this path."""
+    for kind, start, end in mp4_boxes(window):
+        if kind == path[0]:
+            content = window.cut(start + 8, end)
+            yield from _inside(content, *path[1:]) if path[1:] else [content]
+
+
+def edited_out_seconds(window: Window) -> float:
+    """Return the most that an MP4 file's edit lists leave out of an audio track."""
+
+    def numbers(parent: Window, *path: bytes) -> tuple[int, int]:  # time scale and duration
+        data = next((box.at(0, 32) for box in _inside(parent, *path)), b"")
+        at, width = (20, 8) if data[:1] == b"\1" else (12, 4)
+        return int.from_bytes(data[at : at + 4]) or 1, int.from_bytes(data[at + 4 :][:width])
+
+    most, movie = 0.0, next(_inside(window, b"moov"), window.cut(0, 0))
+    for track in _inside(movie, b"trak"):
+        edits = next((box.at(0, 1 << 16) for box in _inside(track, b"edts", b"elst")), b"")
+        if edits and any(box.at(8, 4) == b"soun" for box in _inside(track, b"mdia", b"hdlr")):
+            width = 8 if edits[0] else 4
+            entries = range(8, len(edits) - 2 * width, 2 * width + 4)
+            shown = sum(
+                int.from_bytes(edits[at : at + width]) for at in entries if edits[at + width] < 128
+            )
+            scale, duration = numbers(track, b"mdia", b"mdhd")
+            if shown:  # else the edit lasts to the end, as in a fragmented file
+                most = max(most, duration / scale - shown / numbers(movie, b"mvhd")[0])
+    return most
 
 
 def _byte_order(window: Window) -> Literal["big", "little"]:
@@ -159,19 +204,9 @@ def is_cut_short(window: Window, name: str) -> bool:
         return page_bytes(page) > len(page) or not page[5] & _OGG_LAST_PAGE
     if name in ("WAV", "AIFF") and (found := samples_chunk(window)):
         return found[1] not in _UNKNOWN_SIZE and sum(found) > window.size
-    if name == "AVI":
-        size = int.from_bytes(window.at(4, 4), "little")
-        return size not in _UNKNOWN_SIZE and size > window.size
     if name == "MP4":
         kind, _, end = deque(mp4_boxes(window), maxlen=1)[0]
         return kind == b"moof" or end > window.size
-    if name == "Matroska" and (segment := _SEGMENT.search(window.at(0, 128))):
-        width = 9 - segment[1][0].bit_length()
-        size, unknown = int.from_bytes(segment[1][:width]) % 128**width, 128**width - 1
-        return bool(size != unknown and size > window.size)
-    if name == "FLV":  # each tag is followed by its own size
-        size = int.from_bytes(window.tail(4))
-        return int.from_bytes(window.at(window.size - 3 - size, 3)) != size - 11
-    if name == "ASF" and (at := window.at(0, 1 << 16).find(_ASF_PROPERTIES)) >= 0:
-        return int.from_bytes(window.at(at + 40, 8), "little") > window.size
-    return False
+    if name == "FLV":
+        return not _ends_in_flv_tag(window)
+    return name not in ("WAV", "AIFF") and (declared_end(window, name) or 0) > window.size

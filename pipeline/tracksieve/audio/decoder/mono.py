@@ -52,9 +52,9 @@ class Mono:
             self._finish_stretch()
             self._resampler = Resampler(block.rate, self._rate)
         check_shape(len(block.channels), block.rate, self._limits)
-        self._advance(len(block.channels[0]) / block.rate)
         if block.rate < _MIN_RATE:
             raise Refusal(Status.UNSUPPORTED, f"a sample rate of {block.rate} Hz is too low")
+        self._advance(len(block.channels[0]) / block.rate)
         channels = block.channels
         if not (sums := products(channels)).trace() < _MAX_SAMPLE**2:
             sums = products(channels := self._finite(channels))

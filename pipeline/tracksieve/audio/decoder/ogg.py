@@ -4,14 +4,13 @@ FFmpeg's demuxer costs a sixth as much as the decoding, and gives the first page
 time from before it.
 """
 
-from collections.abc import Iterator
-
 import av
 
 from tracksieve.audio.decoder import opus
 from tracksieve.audio.decoder.blocks import Jump, Notes
 from tracksieve.audio.decoder.ogg_pages import pages
 from tracksieve.audio.decoder.timestamps import credible_seconds
+from tracksieve.audio.decoder.tracks import Track
 from tracksieve.audio.window import Window
 
 HEADER_PACKETS = {"vorbis": 3, "opus": 2}
@@ -20,10 +19,9 @@ HEADER_PACKETS = {"vorbis": 3, "opus": 2}
 _SLACK_SECONDS = 0.06
 
 
-def frames(
-    window: Window, codec: av.AudioCodecContext, notes: Notes
-) -> Iterator[list[av.AudioFrame] | Jump]:
-    """Yield each page's frames, after a jump if its timestamp shows that audio is missing."""
+def read(window: Window, codec: av.AudioCodecContext, track: Track) -> int:
+    """Decode each page, after a jump if audio is missing. Return where the last one ends."""
+    notes = track.notes
     rate, headers = codec.sample_rate, HEADER_PACKETS[codec.name]
     header = codec.extradata or b""
     is_opus = codec.name == "opus"
@@ -43,17 +41,17 @@ def frames(
         if page.is_last and -count < late < 0:  # the rest is the encoder's padding
             decoded = _first_samples(decoded, count + late)
         elif page.follows_junk and not decoded_samples:
-            yield Jump(late / rate, credible_seconds(page.end, page.size, count / rate))
+            track.add(Jump(late / rate, credible_seconds(page.end, page.size, count / rate)))
         elif decoded_samples and abs(late) > _SLACK_SECONDS * rate * (not page.follows_junk):
-            yield Jump(
-                late / rate, credible_seconds(page.end - last_end, last_end, decoded_samples / rate)
-            )
+            credible = credible_seconds(page.end - last_end, last_end, decoded_samples / rate)
+            track.add(Jump(late / rate, credible))
         granule, last_end, decoded_samples = (
             granule + late + count,
             page.end,
             decoded_samples + count,
         )
-        yield decoded
+        track.add_frames(decoded)
+    return last_end
 
 
 def _decode(codec: av.AudioCodecContext, packets: list[bytes], notes: Notes) -> list[av.AudioFrame]:

@@ -1,12 +1,11 @@
 """libsndfile, for the files that FFmpeg refuses."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import soundfile
 
-from tracksieve.audio.decoder.blocks import BLOCK_SAMPLES, Block, Notes, Unreadable
+from tracksieve.audio.decoder.blocks import BLOCK_SAMPLES, Block, Unreadable
 from tracksieve.audio.decoder.mono import check_shape
+from tracksieve.audio.decoder.tracks import Track
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.window import Window
 
@@ -17,16 +16,16 @@ class _Sound(soundfile.SoundFile):  # type: ignore[misc]
         return False
 
 
-def read(window: Window, limits: Limits, notes: Notes) -> Iterator[Block]:
-    """Yield the file's samples in blocks, or raise Unreadable if none decode."""
-    count, is_empty = 0, False
+def read(window: Window, limits: Limits, track: Track) -> None:
+    """Decode the file into a track, or raise Unreadable if nothing decodes."""
+    count, is_empty, notes = 0, False, track.notes
     try:
         with _Sound(window.cut()) as sound:
             check_shape(sound.channels, sound.samplerate, limits)
-            notes.codec = sound.subtype.lower()
+            track.expect(sound.subtype.lower())
             notes.tags = sound.copy_metadata() | notes.tags
             while len(samples := sound.read(BLOCK_SAMPLES, "float32", always_2d=True)):
-                yield Block(list(np.ascontiguousarray(samples.T)), sound.samplerate)
+                track.add(Block(list(np.ascontiguousarray(samples.T)), sound.samplerate))
                 count += len(samples)
             if count < sound.frames - sound.samplerate:
                 notes.add("some of it does not decode")

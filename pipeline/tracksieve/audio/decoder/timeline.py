@@ -1,6 +1,6 @@
 """Put silence in place of missing audio, so that what follows keeps its time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 from tracksieve.audio.decoder.blocks import Block, Jump, Notes
@@ -13,45 +13,48 @@ _FREE_SECONDS = 1800
 _LEAST_BYTES_PER_SECOND = 1000
 
 
-def fill_gaps(
-    events: Iterable[Block | Jump], file_bytes: int, notes: Notes
-) -> Iterator[Block | float]:
-    """Yield the blocks, and before each that follows a gap, the seconds of silence to insert."""
-    credit, allowance = 0.0, _FREE_SECONDS + file_bytes / _LEAST_BYTES_PER_SECOND
-    for event in _without_outliers(events):
-        if isinstance(event, Block):
-            yield event
-        elif -_JITTER_SECONDS < event.seconds <= event.credible_seconds:
-            gap = event.seconds - credit
-            credit = min(max(0.0, -gap), _JITTER_SECONDS)
-            if 0 < gap <= allowance:
-                allowance -= gap
-                if event.is_damage:
-                    notes.add("missing audio was replaced by silence")
-                yield gap
+class Timeline:
+    """Passes blocks on to `sink`, and before each that follows a gap, its seconds of silence."""
 
+    def __init__(
+        self, sink: Callable[[Block | float], None], file_bytes: int, notes: Notes
+    ) -> None:
+        self._sink, self._notes = sink, notes
+        self._credit = 0.0
+        self._allowance = _FREE_SECONDS + file_bytes / _LEAST_BYTES_PER_SECOND
+        self._jump: Jump | None = None
+        self._block: Block | None = None  # the one that followed the jump
 
-def _without_outliers(events: Iterable[Block | Jump]) -> Iterator[Block | Jump]:
-    """Merge a jump with one that undoes it a block later, which shows a wrong timestamp."""
-    jump: Jump | None = None
-    block: Block | None = None  # the one that followed it
-    for event in events:
-        if jump and not block:
-            if isinstance(event, Block):
-                block = event
-            else:
-                jump = replace(event, seconds=jump.seconds + event.seconds)
-            continue
-        if jump and block:
-            if isinstance(event, Jump) and event.seconds * jump.seconds < 0:
-                yield block
-                jump, block = replace(event, seconds=jump.seconds + event.seconds), None
-                continue
-            yield from (jump, block)
-            jump = block = None
-        if isinstance(event, Jump):
-            jump = event
+    def add(self, event: Block | Jump) -> None:
+        """Take the next event. A jump that is undone a block later was a wrong timestamp."""
+        jump, block = self._jump, self._block
+        if jump and isinstance(event, Jump) and (not block or event.seconds * jump.seconds < 0):
+            self._jump, self._block = replace(event, seconds=jump.seconds + event.seconds), None
+            if block:
+                self._sink(block)
+        elif jump and not block and isinstance(event, Block):
+            self._block = event
         else:
-            yield event
-    if jump and block:
-        yield from (jump, block)
+            self.flush()
+            if isinstance(event, Jump):
+                self._jump = event
+            else:
+                self._sink(event)
+
+    def flush(self) -> None:
+        """Pass on the block that is held. A jump that no audio follows is dropped."""
+        jump, block, self._jump, self._block = self._jump, self._block, None, None
+        if jump and block:
+            self.fill(jump)
+            self._sink(block)
+
+    def fill(self, jump: Jump) -> None:
+        """Put in silence for a jump at once, if it can be believed."""
+        if -_JITTER_SECONDS < jump.seconds <= jump.credible_seconds:
+            gap = jump.seconds - self._credit
+            self._credit = min(max(0.0, -gap), _JITTER_SECONDS)
+            if 0 < gap <= self._allowance:
+                self._allowance -= gap
+                if jump.is_damage:
+                    self._notes.add("missing audio was replaced by silence")
+                self._sink(gap)

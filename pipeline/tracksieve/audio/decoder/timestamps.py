@@ -1,13 +1,13 @@
 """Decode a demuxer's packets, and notice where time passes with no audio."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
 
 import av
 from av.container import InputContainer
 
-from tracksieve.audio.decoder.blocks import Jump, Notes
+from tracksieve.audio.decoder.blocks import Jump
 from tracksieve.audio.decoder.container import Packet
+from tracksieve.audio.decoder.tracks import Track
 from tracksieve.audio.window import Window
 
 # Smaller steps in the timestamps are rounding, unless a packet was lost just before.
@@ -32,64 +32,100 @@ _SHORTFALL_SECONDS = 1.0
 _OVERSIZE_BYTES = 8192
 
 
-def frames(
-    packets: Iterable[Packet],
-    container: InputContainer,
-    stream: av.AudioStream,
-    window: Window,
-    notes: Notes,
-) -> Iterator[list[av.AudioFrame] | Jump]:
-    """Yield the decoded frames, and a jump wherever one does not start where the last ended."""
-    demuxer, decode = container.format.name, stream.codec_context.decode
-    tick = float(stream.time_base or 0)
-    usual = _COARSE_SLACK_SECONDS if demuxer in _COARSE_DEMUXERS else _SLACK_SECONDS
-    origin = 0.0 if demuxer == "flac" else (container.start_time or 0) / av.time_base
-    length = 0.0 if demuxer in _BROADCAST_DEMUXERS else (container.duration or 0) / av.time_base
-    due, slack = origin, usual
-    recent: deque[int] = deque(maxlen=_RECENT_PACKETS)  # offsets
-    for packet in packets:
+class ByTimestamps:
+    """Decodes a stream's packets, with a jump wherever one does not start as the last ends."""
+
+    def __init__(
+        self, container: InputContainer, stream: av.AudioStream, window: Window, track: Track
+    ) -> None:
+        self._container, self._stream, self._window, self._track = container, stream, window, track
+        demuxer, self._decode = container.format.name, stream.codec_context.decode
+        self._is_flac = demuxer == "flac"
+        self._tick = 0.0 if _numbers_samples(window) else float(stream.time_base or 0)
+        self._usual = _COARSE_SLACK_SECONDS if demuxer in _COARSE_DEMUXERS else _SLACK_SECONDS
+        self._origin = 0.0 if self._is_flac else (container.start_time or 0) / av.time_base
+        length = 0 if demuxer in _BROADCAST_DEMUXERS else container.duration or 0
+        self._end = self._origin + length / av.time_base
+        self._due, self._slack = self._origin, self._usual
+        self._recent: deque[int] = deque(maxlen=_RECENT_PACKETS)  # offsets
+
+    def add(self, packet: Packet) -> bool:
+        """Decode a packet into the track, and return whether it held audio."""
         try:
-            decoded = decode(packet)
+            decoded = self._decode(packet)
         except av.FFmpegError:
-            notes.add("some frames do not decode")
-            slack = _SLACK_AFTER_LOSS_SECONDS
-            continue
+            self._track.notes.add("some frames do not decode")
+            self._slack = _SLACK_AFTER_LOSS_SECONDS
+            return False
         if not decoded:
-            continue
-        if offset := packet.pos or window.tell():
-            recent.append(offset)
-        first = decoded[0]
-        time = due if (pts := first.pts) is None else pts * tick
-        if not -slack <= time - due <= slack:
-            offsets = (max(recent) - min(recent), min(recent)) if recent else (0, 1)
-            credible = max(origin + length - due, credible_seconds(*offsets, due - origin))
-            yield Jump(time - due, credible, is_damage=due != origin or demuxer == "flac")
-        due, slack = time, usual
+            return False
+        if offset := packet.pos or self._window.tell():
+            self._recent.append(offset)
+        pts = decoded[0].pts
+        time = pts * self._tick if pts is not None and self._tick else self._due
+        if abs(time - self._due) > self._slack:
+            self._jump_to(time)
         for frame in decoded:
-            due += frame.samples / (frame.rate or 1)
-        yield decoded
-    if _ends_early(container, stream, due - origin, window):
-        notes.add("cut short")
+            time += frame.samples / (frame.rate or 1)
+        self._due, self._slack = time, self._usual
+        self._track.add_frames(decoded)
+        return True
+
+    def finish(self) -> None:
+        """Note it if the stream was shorter than its header says."""
+        if _ends_early(self._container, self._stream, self._due - self._origin, self._window):
+            self._track.notes.add("cut short")
+
+    def _jump_to(self, time: float) -> None:
+        recent, due = self._recent, self._due
+        offsets = (max(recent) - min(recent), min(recent)) if recent else (0, 1)
+        credible = max(self._end - due, credible_seconds(*offsets, due - self._origin))
+        self._track.add(Jump(time - due, credible, is_damage=due != self._origin or self._is_flac))
 
 
-def frames_by_size(
-    packets: Iterable[Packet], stream: av.AudioStream, notes: Notes
-) -> Iterator[list[av.AudioFrame] | Jump]:
-    """Yield the frames of a stream with no timestamps, timing lost bytes by the mean bit rate."""
-    good_bytes, good_seconds, count = 0, 0.0, 0
-    for packet in packets:
+class BySize:
+    """Decodes a stream that has no timestamps, timing lost bytes by the mean bit rate."""
+
+    def __init__(self, stream: av.AudioStream, track: Track) -> None:
+        self._decode, self._track = stream.codec_context.decode, track
+        self._bytes, self._seconds, self._count = 0, 0.0, 0  # of the good packets
+
+    def add(self, packet: Packet) -> bool:
+        """Decode a packet into the track, and return whether it held audio."""
         try:
-            decoded = stream.codec_context.decode(packet)
+            decoded = self._decode(packet)
         except av.FFmpegError:
             decoded = []
-        is_oversize = count and packet.size > good_bytes / count + _OVERSIZE_BYTES
+        is_oversize = self._count and packet.size > self._bytes / self._count + _OVERSIZE_BYTES
         if decoded and not is_oversize:
-            good_bytes, count = good_bytes + packet.size, count + 1
-            good_seconds += sum(frame.samples / (frame.rate or 1) for frame in decoded)
-            yield decoded
-        elif packet.size and good_bytes:
-            notes.add("some frames do not decode")
-            yield Jump(packet.size * good_seconds / good_bytes)
+            self._bytes, self._count = self._bytes + packet.size, self._count + 1
+            self._seconds += sum(frame.samples / (frame.rate or 1) for frame in decoded)
+            self._track.add_frames(decoded)
+            return True
+        if packet.size and self._bytes:
+            if not is_oversize:  # else it may be the next file, and matters only if audio follows
+                self._track.notes.add("some frames do not decode")
+            self._track.add(Jump(packet.size * self._seconds / self._bytes))
+        return False
+
+    def finish(self) -> None:
+        """Do nothing, since such a stream does not say how long it is."""
+
+
+def _numbers_samples(window: Window) -> bool:
+    """Return whether this is FLAC whose blocks vary in size without saying so in their headers.
+
+    Early encoders wrote that. FFmpeg takes its sample numbers for frame numbers.
+    """
+    head = window.at(0, 12)
+    if not head.startswith(b"fLaC") or head[8:10] == head[10:12]:
+        return False
+    offset = 4
+    while len(block := window.at(offset, 4)) == 4 and any(block):
+        offset += 4 + int.from_bytes(block[1:])
+        if block[0] & 0x80:  # the last of the metadata
+            break
+    return window.at(offset, 2) == b"\xff\xf8"
 
 
 def credible_seconds(skipped_bytes: int, decoded_bytes: int, decoded_seconds: float) -> float:

@@ -44,8 +44,8 @@ PART_LEDGER = pa.schema(
         ("_stream", pa.int32()),  # which of the file's audio streams the fingerprint is of
         ("_further", pa.bool_()),  # the row only adds a stream to the file of the row before
         ("_family", pa.string()),  # the inputs that it was read together with
-        ("_payload", pa.string()),  # what a WARC calls this record's content
-        ("_revisits", pa.string()),  # the payload that this record refers to, in place of content
+        ("_payload", pa.string()),  # the keys of a WARC record's content, with spaces between
+        ("_revisits", pa.string()),  # those of the content that a revisit record refers to
     ]
 )
 

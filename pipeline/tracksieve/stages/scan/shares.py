@@ -43,7 +43,7 @@ def share_out(join: Join, parts: Mapping[Part, Joined], extra: pa.Table) -> Iter
     ledger = pa.concat_tables(ledgers.values())
     repeats = {} if join.with_itself else _repeats(join, parts, ledger)
     listed = pc.index_in(ledger["uri"], extra["uri"])
-    holders = columns.lookup(ledger["_revisits"], ledger.select(["_payload", "part"]), "_payload")
+    holders = _holders(ledger)
     by_name = {part.name: part for part in parts}
 
     def size(part: Part) -> float:
@@ -52,7 +52,7 @@ def share_out(join: Join, parts: Mapping[Part, Joined], extra: pa.Table) -> Iter
     start = 0
     for number, members in enumerate(plan.group(parts, size, 1)):
         rows = sum(len(ledgers[part]) for part in members)
-        names = pc.unique(holders["part"].slice(start, rows)).drop_null().to_pylist()
+        names = sorted({name for part in members for name in holders.get(part.name, ())})
         yield Share(
             number,
             {part: parts[part] for part in members},
@@ -77,6 +77,25 @@ def read_plays(
         return rows.filter(columns.among(rows["part"], owners[path]))
 
     return pa.concat_tables([PLAYS.empty_table().select(names), *prefetch(read, owners)])
+
+
+def _holders(ledger: pa.Table) -> dict[str, set[str]]:
+    """Return, by part, the parts with the payloads that its revisit records refer to."""
+
+    def by_key(column: str) -> pa.Table:
+        rows = ledger.filter(columns.present(ledger[column]))
+        keys = pc.split_pattern(rows[column], " ").combine_chunks()
+        return pa.table(
+            {"key": keys.flatten(), "part": rows["part"].take(keys.value_parent_indices())}
+        )
+
+    holders: dict[str, set[str]] = defaultdict(set)
+    if len(wanted := by_key("_revisits")):
+        found = columns.lookup(wanted["key"], by_key("_payload"), "key")["part"]
+        pairs = pa.table({"part": wanted["part"], "holder": found}).drop_null()
+        for pair in pairs.group_by(["part", "holder"]).aggregate([]).to_pylist():
+            holders[pair["part"]].add(pair["holder"])
+    return holders
 
 
 def _repeats(join: Join, parts: Mapping[Part, Joined], ledger: pa.Table) -> dict[str, list[Pair]]:

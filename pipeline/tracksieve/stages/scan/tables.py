@@ -36,6 +36,7 @@ _OF_THE_PAYLOAD = (
     "sha256",
     "duration",
     "codec",
+    "archive",
     "_streams",
     "_seconds",
 )
@@ -99,13 +100,16 @@ def write_share(join: Join, name: str, share: Share) -> Written:
     plays = _standing_plays(join, {**share.revisited, **share.parts})
     tracks = join.catalogue.open().tracks(n for found in plays.values() for n in found)
     references = claims.references_in(join.catalogue.open())
-    payloads = {f["_payload"]: f for f in _files(join, share.revisited) if f["_payload"]}
+    holders = reversed(list(_files(join, share.revisited)))
+    payloads = {key: file for file in holders for key in (file["_payload"] or "").split()}
     files: list[Row] = []
     matches: list[Row] = []
     evidence: list[Row] = []
     query_tracks = []
     for file in _files(join, share.parts):
-        if payload := payloads.get(file["_revisits"]):
+        if payload := next(
+            filter(None, map(payloads.get, (file["_revisits"] or "").split())), None
+        ):
             file |= {key: payload[key] for key in _OF_THE_PAYLOAD}
         found = across_streams({n: plays.get(query, {}) for n, query in file["_streams"].items()})
         longest = file | {"duration": file["_seconds"]}
