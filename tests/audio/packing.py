@@ -110,6 +110,14 @@ def _rar5(entries, number, count):
     return b"".join([*blocks, block(numbers(5, 4, int(number + 1 < count)))])
 
 
+def arc(responses):
+    records = {"filedesc://a.arc": b"1 0 Alexa\n", **responses}
+    return b"".join(
+        f"{url} 192.0.2.1 20050101000000 text/plain {len(block)}\n".encode() + block + b"\n"
+        for url, block in records.items()
+    )
+
+
 def ranged(url, body, start, end):
     head = f"HTTP/1.1 206 Partial\r\nContent-Range: bytes {start}-{end - 1}/{len(body)}\r\n\r\n"
     return warc_record(url, head.encode() + body[start:end])

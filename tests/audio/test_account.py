@@ -1,6 +1,9 @@
 """Audio that lies behind, after or inside something else."""
 
+import bz2
+import gzip
 import io
+import lzma
 import re
 import struct
 import subprocess
@@ -56,6 +59,12 @@ def test_an_archive_behind_other_content_is_opened(pack, has_sound):
     assert (member.member, member.status) == ("a.mp3", "ok")
     assert (file.status, file.archive) == ("ok", not has_sound)
     assert np.array_equal(read_samples(io.BytesIO(data), RATE, Limits(), "a.mp3"), samples)
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
+def test_a_compressed_archive_behind_a_picture_is_opened(compress):
+    heard, _ = hear_all(PICTURE + compress(tarred({"a.mp3": encoded("mp3")})))[0]
+    assert (heard.member, heard.status) == ("(appended)!/a.mp3", "ok")
 
 
 @pytest.mark.parametrize("pack", [zipped, rarred, seven_zipped])
@@ -125,7 +134,7 @@ def dts_in_14_bits():
     return np.packbits(np.hstack([bits[:, :1], bits[:, :1], bits])).view(">i2").astype(np.int16)
 
 
-@pytest.mark.parametrize(("format", "lead"), [("WAV", 0), ("FLAC", 44100), ("AIFF", 100)])
+@pytest.mark.parametrize(("format", "lead"), [("WAV", 0), ("FLAC", 88200), ("AIFF", 96)])
 @pytest.mark.parametrize(
     ("codec", "words"),
     [("ac3", ac3_in_bursts), pytest.param("dts", dts_in_14_bits, marks=pytest.mark.system)],

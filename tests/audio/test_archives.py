@@ -15,7 +15,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tests.audio.media import encoded, hear, hear_all, noise, time_of
-from tests.audio.packing import chunked, compressed, response, tarred, warc_record, zipped
+from tests.audio.packing import arc, chunked, compressed, response, tarred, warc_record, zipped
 from tests.audio.test_damage import spoilt
 from tracksieve.audio.archives.walk import walk
 from tracksieve.audio.limits import Limits
@@ -286,3 +286,9 @@ def test_any_damage_to_an_archive_gets_verdicts(packer, data):
     assert names[-1] is None
     assert len(set(names)) == len(names)
     assert all(item.status != "failed" and (item.status == "ok" or item.detail) for item in items)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_an_arc_file_is_read_like_a_warc(pack):
+    data = pack(arc({"http://example.org/a": b"HTTP/1.0 200 OK\r\n\r\n" + encoded("mp3")}))
+    assert rows(data) == [("http://example.org/a", "ok"), (None, "ok")]

@@ -6,9 +6,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tests.audio.media import FORMATS, RATE, SECONDS, encoded, hear, id3, noise, time_of
-from tracksieve.audio.decoder import decode, ffmpeg, framing
-from tracksieve.audio.decoder.blocks import Block, Jump, Notes, Unreadable
-from tracksieve.audio.decoder.timeline import Timeline
+from tracksieve.audio.decoder import decode
+from tracksieve.audio.decoder.readers import ffmpeg, framing
+from tracksieve.audio.decoder.samples.blocks import Block, Jump, Notes, Unreadable
+from tracksieve.audio.decoder.samples.timeline import Timeline
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.window import Window
 from tracksieve.audio.wire import Request

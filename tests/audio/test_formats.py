@@ -16,9 +16,9 @@ from tests.audio.media import (
     video,
     with_soundfile,
 )
-from tracksieve.audio.decoder import opus
-from tracksieve.audio.decoder.ogg_pages import pages
-from tracksieve.audio.decoder.resample import Resampler
+from tracksieve.audio.decoder.readers import opus
+from tracksieve.audio.decoder.readers.ogg_pages import pages
+from tracksieve.audio.decoder.samples.resample import Resampler
 from tracksieve.audio.window import Window
 
 

@@ -102,6 +102,15 @@ def test_captures_of_a_live_playlist_make_one_recording():
     assert time_of(samples, 10.5) == pytest.approx(10.5, abs=0.03)
 
 
+def test_segments_may_restart_their_clock_and_hide_behind_pictures():
+    files = {name: b"\x89PNG" + bytes(70) + data for name, data in segmented("mpegts").items()}
+    entries = ("#EXTINF:2,\nindex0.ts", "#EXTINF:2,\nindex1.ts", "#EXT-X-DISCONTINUITY")
+    playlist = "\n".join(["#EXTM3U", *entries, "#EXTINF:2,\nindex4.ts"]).encode()
+    _, samples, _ = the_recording(without(files, r"[2356]\.") | {"index.m3u8": playlist})
+    assert time_of(samples, 2.5) == pytest.approx(2.5, abs=0.03)
+    assert time_of(samples, 8.5) == pytest.approx(4.5, abs=0.06)
+
+
 def test_encrypted_segments_are_unsupported():
     files = dict(segmented("mpegts"))
     files["index.m3u8"] = files["index.m3u8"].replace(b"\n", b"\n#EXT-X-KEY:METHOD=AES-128\n", 1)

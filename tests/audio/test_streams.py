@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.audio.media import RATE, SECONDS, encoded, hear, hear_all, music, time_of, video
-from tracksieve.audio.decoder.tracks import MAX_STREAMS
+from tracksieve.audio.decoder.samples.tracks import MAX_STREAMS
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.listen import read_samples
 from tracksieve.errors import TracksieveError

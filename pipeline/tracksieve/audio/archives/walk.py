@@ -66,7 +66,10 @@ def _sha256(window: Window) -> str:
 
 def _open(item: Item, file: BinaryIO, budget: Budget, depth: int) -> Iterator[Item]:
     def walk_from(offset: int) -> Iterator[Item]:
-        return _open(item, cast(BinaryIO, window.cut(offset)), budget, depth + 1)
+        if formats.identify(rest := window.cut(offset)).kind is Kind.ARCHIVE:
+            return _open(item, cast(BinaryIO, rest), budget, depth)
+        only = iter([Member(trailer.NAME, rest.chunks(), rest.size)])
+        return _open_archive(replace(item, archive=True), only, budget, depth)
 
     try:
         window = Window.of(file)

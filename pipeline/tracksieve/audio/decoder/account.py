@@ -9,9 +9,10 @@ from contextlib import suppress
 from heapq import merge
 
 from tracksieve.audio import formats
-from tracksieve.audio.decoder import bare, ffmpeg, framing, holes, layout, search, tags
-from tracksieve.audio.decoder.blocks import Reach, Unreadable
-from tracksieve.audio.decoder.tracks import Tracks
+from tracksieve.audio.decoder import layout, search, tags
+from tracksieve.audio.decoder.readers import bare, ffmpeg, framing, holes
+from tracksieve.audio.decoder.samples.blocks import Reach, Unreadable
+from tracksieve.audio.decoder.samples.tracks import Tracks
 from tracksieve.audio.formats import Kind
 from tracksieve.audio.status import Refusal, Status
 from tracksieve.audio.window import Window
@@ -60,7 +61,7 @@ class Account:
                 self._refuse(Refusal(Status.UNSUPPORTED, "it has too many false starts to search"))
                 break
             found = formats.by_signature(self.window.at(start, formats.HEAD_BYTES))
-            if found.kind is Kind.ARCHIVE:
+            if found.kind in (Kind.ARCHIVE, Kind.COMPRESSED):
                 self._notes.archive_at = self._source.start + start
                 self._skip(tag_end, start, last)
                 return None
@@ -148,7 +149,7 @@ class Account:
         self._notes.damage = damage
         if name not in _SNDFILE_FORMATS:
             raise Unreadable
-        from tracksieve.audio.decoder import sndfile  # seldom needed, and slow to import
+        from tracksieve.audio.decoder.readers import sndfile  # seldom needed, and slow to import
 
         sndfile.read(window, limits, tracks[0])
         return Reach(window.size)

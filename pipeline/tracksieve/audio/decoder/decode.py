@@ -8,7 +8,7 @@ from itertools import pairwise
 from tracksieve.audio import formats
 from tracksieve.audio.decoder import tags
 from tracksieve.audio.decoder.account import Account
-from tracksieve.audio.decoder.tracks import Enough, Track, Tracks
+from tracksieve.audio.decoder.samples.tracks import Enough, Track, Tracks
 from tracksieve.audio.formats import Kind
 from tracksieve.audio.status import Refusal, Status
 from tracksieve.audio.window import Window

@@ -7,30 +7,9 @@ from typing import Literal
 
 from tracksieve.audio import formats
 from tracksieve.audio.decoder import broadcast, search
-from tracksieve.audio.decoder.ogg_pages import MARK, intact_page, page_bytes
+from tracksieve.audio.decoder.readers.ogg_pages import MARK, intact_page, page_bytes
 from tracksieve.audio.window import Window
 
-# What a second file in the same format starts with, and how many of its bytes come before that.
-# A demuxer would run on into it, and decode it with the first file's parameters.
-_RESTARTS = {
-    "FLAC": (b"fLaC", 0),
-    "WAV": (b"WAVEfmt ", 8),
-    "AIFF": (b"AIFFCOMM", 8),
-    "AVI": (b"AVI LIST", 8),
-    "MP4": (b"ftyp", 4),
-    "Matroska": (b"\x1a\x45\xdf\xa3", 0),
-    "ASF": (b"\x30\x26\xb2\x75\x8e\x66\xcf\x11", 0),
-    "FLV": (b"FLV\x01", 0),
-    "CAF": (b"caff\0\x01\0\0", 0),
-    "AU": (b".snd\0\0\0", 0),
-    "AMR": (b"#!AMR", 0),
-}
-# Four bytes turn up by chance in a large file, so those marks need what follows them too.
-_CONVINCING = re.compile(
-    rb"fLaC[\0\x80]\0\0\x22|\0\0\0.ftyp[ -~]{4}|\x1a\x45\xdf\xa3.{1,8}\x42[\x82\x86]"
-    rb"|FLV\x01.\0\0\0\x09|RIFF|FORM|\x30\x26|caff|\.snd|#!AMR",
-    re.DOTALL,
-)
 # A demuxer takes whatever follows the declared end of these for more samples.
 _UNFRAMED = ("WAV", "AIFF", "AU")
 _MAX_OGG_PAGE_BYTES = 65_307
@@ -44,21 +23,18 @@ _UNKNOWN_SIZE = range(0x7FFF_0000, 2**32)
 
 def first_file(window: Window, name: str) -> Window:
     """Return the window without any further file that a demuxer would run on into."""
-    if name == "Ogg":
-        window = window.cut(0, next(_ogg_links(window), None))
     if name in ("MPEG-TS", "MPEG-PS"):
         return window.cut(0, broadcast.end_of_streams(window, name))
+    restarts = _ogg_links(window) if name == "Ogg" else search.headers(window, name, 1)
+    if name in ("Ogg", "FLV"):  # these state no size, so their ends are found from behind
+        window, restarts = window.cut(0, next(restarts, None)), iter(())
     if (end := declared_end(window, name)) and end <= window.size:
         head = window.at(end, formats.HEAD_BYTES)
         if not head or formats.by_signature(head) is not formats.UNKNOWN:
             return window.cut(0, end)
         if name in _UNFRAMED and (start := next(search.starts(window, end), None)):
             return window.cut(0, start if runs_on(window) else end)
-    if name not in _RESTARTS:
-        return window
-    mark, lead = _RESTARTS[name]
-    starts = (at - lead for at in window.find_all(mark, lead + 1))
-    return window.cut(0, next((at for at in starts if _CONVINCING.match(window.at(at, 16))), None))
+    return window.cut(0, next(restarts, None))
 
 
 def declared_end(window: Window, name: str) -> int | None:
@@ -91,7 +67,7 @@ def declared_end(window: Window, name: str) -> int | None:
                 if page := intact_page(window, offset):
                     return offset + len(page)
     if name == "FLV":
-        end = 13
+        end = window.size if _ends_in_flv_tag(window) else 13
         while (tag := window.at(end, 4))[:1] in (b"\x08", b"\x09", b"\x12"):
             size = 11 + int.from_bytes(tag[1:])
             if int.from_bytes(window.at(end + size, 4)) != size:
@@ -114,7 +90,7 @@ def _ends_in_flv_tag(window: Window) -> bool:
 
 def _ogg_links(window: Window) -> Iterator[int]:
     next_page = 0
-    for offset in window.find_all(b"OggS\0\2"):
+    for offset in search.headers(window, "Ogg"):
         if offset != next_page:  # the streams of one link open on consecutive pages
             yield offset
         next_page = offset + page_bytes(window.at(offset, 282))

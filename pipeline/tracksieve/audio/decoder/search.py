@@ -3,39 +3,45 @@
 import re
 from collections.abc import Iterator
 
-from tracksieve.audio.decoder import framing
+from tracksieve.audio.decoder.readers import framing
 from tracksieve.audio.window import Window
 
 _STEP_BYTES = 1 << 20
 # A run of frames that starts in one step may need this much of the next to prove itself.
 _OVERLAP_BYTES = 128 << 10
-# The mark of a file's header, and how many of the file's bytes come before it. Each pattern starts
-# with a literal, which is what makes a search fast.
-_HEADERS = [
-    (re.compile(pattern, re.DOTALL), lead)
-    for pattern, lead in (
-        (rb"OggS\0\x02", 0),
-        (rb"fLaC[\0\x80]\0\0\x22", 0),
-        (rb"WAVE(?<=(?:RIFF|RIFX|RF64|BW64)....WAVE)", 8),
-        (rb"AVI LIST", 8),
-        (rb"AIF[FC](?<=FORM....AIF.)", 8),
-        (rb"ftyp(?<=\0\0\0.ftyp)", 4),
-        (rb"\x1a\x45\xdf\xa3.{1,8}\x42[\x82\x86]", 0),
-        (rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11", 0),
-        (rb"FLV\x01.\0\0\0\x09", 0),
-        (rb"riff\x2e\x91\xcf\x11", 0),
-        (rb"caff\0\x01\0\0", 0),
-        (rb"\.(?:snd|RMF)\0\0\0", 0),
-        (rb"M(?:AC .\x0f|PCKSH)", 0),
-        (rb"TTA1\x01\0", 0),
-        (rb"#!AMR", 0),
-        (rb"PK\x03\x04[\x0a-\x3f].{3}[\0-\x63]\0", 0),
-        (rb"Rar!\x1a\x07[\0\x01]", 0),
-        (rb"7z\xbc\xaf\x27\x1c\0", 0),
-        (rb"ustar(?:\x0000|  \0)", 257),
-        (rb"WARC/1\.\d\r\nWARC-", 0),
+# By format: a mark in a file's header, the bytes before that mark, and the header from its start.
+# A mark is quick to find, but four bytes turn up by chance in any large file.
+_HEADERS = {
+    name: (mark, lead, re.compile(pattern, re.DOTALL))
+    for name, mark, lead, pattern in (
+        ("Ogg", b"OggS\0\2", 0, b""),
+        ("FLAC", b"fLaC", 0, rb"fLaC[\0\x80]\0\0\x22"),
+        ("WAV", b"WAVE", 8, rb"RIFF|RIFX|RF64|BW64"),
+        ("AVI", b"AVI LIST", 8, b""),
+        ("AIFF", b"AIF", 8, rb"FORM....AIF[FC]"),
+        ("MP4", b"ftyp", 4, rb"\0\0\0.ftyp[ -~]{4}"),
+        ("Matroska", b"\x1a\x45\xdf\xa3", 0, rb".{5,12}\x42[\x82\x86]"),
+        ("ASF", b"\x30\x26\xb2\x75\x8e\x66\xcf\x11", 0, b""),
+        ("FLV", b"FLV\1", 0, rb".{5}\0\0\0\x09"),
+        ("Wave64", b"riff\x2e\x91\xcf\x11", 0, b""),
+        ("CAF", b"caff\0\1\0\0", 0, b""),
+        ("AU", b".snd\0\0\0", 0, b""),
+        ("RealMedia", b".RMF\0\0\0", 0, b""),
+        ("Monkey's Audio", b"MAC ", 0, rb"MAC .\x0f"),
+        ("Musepack", b"MPCKSH", 0, b""),
+        ("TTA", b"TTA1\1\0", 0, b""),
+        ("AMR", b"#!AMR", 0, rb"#!AMR(-WB)?\n"),
+        ("ZIP", b"PK\3\4", 0, rb"....[\x0a-\x3f].{3}[\0-\x63]\0"),
+        ("RAR", b"Rar!\x1a\7", 0, b""),
+        ("7z", b"7z\xbc\xaf\x27\x1c\0", 0, b""),
+        ("tar", b"ustar", 257, rb".{262}(\x0000|  \0)"),
+        ("WARC", b"WARC/1.", 0, rb".{8}\r\nWARC-"),
+        ("gzip", b"\x1f\x8b\x08", 0, rb"...[\0\x04\x08].{4}[\0\x02\x04][\0\x03\x0b\xff]"),
+        ("bzip2", b"1AY&SY", 4, rb"BZh[1-9]"),
+        ("xz", b"\xfd7zXZ\0", 0, b""),
     )
-]
+}
+_HEADER_BYTES = 300
 # Streams that can be entered at any frame: transport and program streams, WavPack, DTS and AC-3.
 _RUNS = [
     re.compile(pattern, re.DOTALL)
@@ -59,10 +65,19 @@ def starts(window: Window, offset: int = 0) -> Iterator[int]:
     """Yield in order the offsets, from `offset` on, at which something known seems to start."""
     for base in range(offset, window.size, _STEP_BYTES):
         data = window.at(base, _STEP_BYTES + _OVERLAP_BYTES)
-        found = {m.start() - lead for mark, lead in _HEADERS for m in mark.finditer(data)}
+        step = Window.of_bytes(data)
+        found = {at for name in _HEADERS for at in headers(step, name)}
         found.update(run.start() for pattern in _RUNS if (run := pattern.search(data)))
         found.update(framing.first_runs(data), _first_flac_run(data))
         yield from (base + at for at in sorted(found) if 0 <= at < _STEP_BYTES)
+
+
+def headers(window: Window, name: str, offset: int = 0) -> Iterator[int]:
+    """Yield the offsets, from `offset` on, at which a header of one format starts."""
+    if name in _HEADERS:
+        mark, lead, pattern = _HEADERS[name]
+        found = (at - lead for at in window.find_all(mark, offset + lead))
+        yield from (at for at in found if pattern.match(window.at(at, _HEADER_BYTES)))
 
 
 def finds_any(window: Window) -> bool:

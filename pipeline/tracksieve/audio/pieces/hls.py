@@ -28,6 +28,7 @@ class Segment:
     seconds: float
     init: str | None
     is_encrypted: bool
+    is_restart: bool  # its timestamps do not follow on from the last one's
 
 
 def parse(content: Window) -> list[Segment]:
@@ -36,6 +37,7 @@ def parse(content: Window) -> list[Segment]:
         return []
     text = content.at(0, _MAX_PLAYLIST_BYTES).decode(errors="replace")
     segments, number, seconds, init, is_encrypted = [], 0, None, None, False
+    is_restart = False
     for line in map(str.strip, text.splitlines() if "#EXT-X-" in text else ()):
         if found := re.match(r"#EXTINF:\s*(\d{1,6}(\.\d*)?)", line):
             seconds = float(found[1])
@@ -45,9 +47,11 @@ def parse(content: Window) -> list[Segment]:
             init = found[1]
         elif line.startswith("#EXT-X-KEY:"):
             is_encrypted = "METHOD=NONE" not in line
+        elif line == "#EXT-X-DISCONTINUITY":
+            is_restart = True
         elif line and not line.startswith("#") and seconds is not None:
-            segments.append(Segment(number, line, seconds, init, is_encrypted))
-            number, seconds = number + 1, None
+            segments.append(Segment(number, line, seconds, init, is_encrypted, is_restart))
+            number, seconds, is_restart = number + 1, None, False
     # One that only cuts a single file into ranges adds nothing to that file.
     return segments if len({uri for s in segments for uri in (s.uri, s.init) if uri}) > 1 else []
 
@@ -91,7 +95,7 @@ def _whole(
             headers[its_init] = offset, (offset := offset + its_init.content.size)
             parts.append(its_init.content)
             pieces += [] if its_init in used else [its_init]
-        if segment.number != due or its_init is not init:
+        if segment.number != due or its_init is not init or segment.is_restart:
             stretches.append(Stretch(offset, clock, *headers.get(its_init, (0, 0))))
         offset, due, init = offset + piece.content.size, segment.number + 1, its_init
         encrypted += segment.is_encrypted

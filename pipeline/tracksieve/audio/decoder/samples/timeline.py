@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from tracksieve.audio.decoder.blocks import Block, Jump, Notes
+from tracksieve.audio.decoder.samples.blocks import Block, Jump, Notes
 
 # Timestamps that run back by less are jitter, to be set against the next step forward.
 _JITTER_SECONDS = 1.0

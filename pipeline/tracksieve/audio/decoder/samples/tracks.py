@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
-from tracksieve.audio.decoder.blocks import Block, Jump, Notes
-from tracksieve.audio.decoder.carried import Carried
-from tracksieve.audio.decoder.gather import Gather
-from tracksieve.audio.decoder.mono import Mono
-from tracksieve.audio.decoder.timeline import Timeline
+from tracksieve.audio.decoder.samples.blocks import Block, Jump, Notes
+from tracksieve.audio.decoder.samples.carried import Carried
+from tracksieve.audio.decoder.samples.gather import Gather
+from tracksieve.audio.decoder.samples.mono import Mono
+from tracksieve.audio.decoder.samples.timeline import Timeline
 from tracksieve.audio.wire import Request, Samples
 
 # More than any disc or broadcast has languages.

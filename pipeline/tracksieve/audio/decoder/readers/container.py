@@ -8,7 +8,7 @@ import av
 from av.container import InputContainer
 from av.stream import Discard, Disposition
 
-from tracksieve.audio.decoder.blocks import Notes, Unreadable
+from tracksieve.audio.decoder.samples.blocks import Notes, Unreadable
 from tracksieve.audio.window import Window
 
 Packet: TypeAlias = "av.Packet[Any]"

@@ -3,9 +3,9 @@
 import numpy as np
 import soundfile
 
-from tracksieve.audio.decoder.blocks import BLOCK_SAMPLES, Block, Unreadable
-from tracksieve.audio.decoder.mono import check_shape
-from tracksieve.audio.decoder.tracks import Track
+from tracksieve.audio.decoder.samples.blocks import BLOCK_SAMPLES, Block, Unreadable
+from tracksieve.audio.decoder.samples.mono import check_shape
+from tracksieve.audio.decoder.samples.tracks import Track
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.window import Window
 

@@ -5,9 +5,9 @@ from collections import deque
 import av
 from av.container import InputContainer
 
-from tracksieve.audio.decoder.blocks import Jump
-from tracksieve.audio.decoder.container import Packet
-from tracksieve.audio.decoder.tracks import Track
+from tracksieve.audio.decoder.readers.container import Packet
+from tracksieve.audio.decoder.samples.blocks import Jump
+from tracksieve.audio.decoder.samples.tracks import Track
 from tracksieve.audio.window import Window
 
 # Smaller steps in the timestamps are rounding, unless a packet was lost just before.

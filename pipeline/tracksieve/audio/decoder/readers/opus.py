@@ -7,7 +7,7 @@ from typing import cast
 import av
 import numpy as np
 
-from tracksieve.audio.decoder.ogg_pages import pages
+from tracksieve.audio.decoder.readers.ogg_pages import pages
 from tracksieve.audio.window import Window
 
 # The milliseconds in a frame, by the top five bits of its packet (RFC 6716, section 3.1).

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 
 from tracksieve.audio.decoder.layout import mp4_boxes, runs_on, samples_chunk
-from tracksieve.audio.decoder.ogg_pages import MARK, intact_page
+from tracksieve.audio.decoder.readers.ogg_pages import MARK, intact_page
 from tracksieve.audio.window import Window
 
 # The first audio pages, which FFmpeg must get through to open an Ogg file at all.

@@ -7,7 +7,7 @@ import av
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tracksieve.audio.decoder.blocks import BLOCK_SAMPLES, Block
+from tracksieve.audio.decoder.samples.blocks import BLOCK_SAMPLES, Block
 
 # A sample format's type, its zero and its full scale.
 _SAMPLE_FORMATS: dict[str, tuple[DTypeLike, int, int]] = {

@@ -8,12 +8,18 @@ import av
 from av.container import InputContainer
 from av.stream import Disposition
 
-from tracksieve.audio.decoder import layout, ogg, repair, timestamps
-from tracksieve.audio.decoder.blocks import Notes, Reach, Unreadable
-from tracksieve.audio.decoder.container import Packet, audio_streams, open_container, packets
-from tracksieve.audio.decoder.duration import check_duration
-from tracksieve.audio.decoder.mono import check_shape
-from tracksieve.audio.decoder.tracks import MAX_STREAMS, Track, Tracks
+from tracksieve.audio.decoder import layout
+from tracksieve.audio.decoder.readers import ogg, repair, timestamps
+from tracksieve.audio.decoder.readers.container import (
+    Packet,
+    audio_streams,
+    open_container,
+    packets,
+)
+from tracksieve.audio.decoder.readers.duration import check_duration
+from tracksieve.audio.decoder.samples.blocks import Notes, Reach, Unreadable
+from tracksieve.audio.decoder.samples.mono import check_shape
+from tracksieve.audio.decoder.samples.tracks import MAX_STREAMS, Track, Tracks
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.status import Refusal, Status
 from tracksieve.audio.window import Window

@@ -8,11 +8,12 @@ from typing import cast
 import av
 from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
-from tracksieve.audio.decoder import framing, holes, search
-from tracksieve.audio.decoder.blocks import Jump
-from tracksieve.audio.decoder.container import Packet
-from tracksieve.audio.decoder.duration import check_duration
-from tracksieve.audio.decoder.tracks import Track
+from tracksieve.audio.decoder import search
+from tracksieve.audio.decoder.readers import framing, holes
+from tracksieve.audio.decoder.readers.container import Packet
+from tracksieve.audio.decoder.readers.duration import check_duration
+from tracksieve.audio.decoder.samples.blocks import Jump
+from tracksieve.audio.decoder.samples.tracks import Track
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.window import Window
 

@@ -9,7 +9,7 @@ from array import array
 
 import numpy as np
 
-from tracksieve.audio.decoder import framing
+from tracksieve.audio.decoder.readers import framing
 from tracksieve.audio.window import Window
 
 _TAG = re.compile(rb"ID3[\x02-\x04]|TAG|APETAGEX|LYRICSBEGIN")

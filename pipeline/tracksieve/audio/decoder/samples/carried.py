@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import cast
+from typing import Any, cast
 
 import av
 import numpy as np
 
-from tracksieve.audio.decoder.blocks import Block
-from tracksieve.audio.decoder.container import Packet
-from tracksieve.audio.decoder.gather import Gather
+from tracksieve.audio.decoder.samples.blocks import Block
+from tracksieve.audio.decoder.samples.gather import Gather
 
 _BURST = b"\xf8\x72\x4e\x1f"
 # DTS in 14 or 16 bits of each sample and in either byte order, and AC-3 in S/PDIF bursts.
@@ -67,7 +66,7 @@ class Carried:
             with suppress(av.FFmpegError):
                 self._gather.add(codec.decode(packet))
 
-    def _bursts(self, data: bytes | None) -> list[Packet]:
+    def _bursts(self, data: bytes | None) -> "list[av.Packet[Any]]":
         """Return the frames in whole bursts. Each follows its type and its length in bits."""
         *bursts, rest = (self._rest + (_BURST if data is None else data)).split(_BURST)
         self._rest = rest[:_MAX_BURST_BYTES]

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from tracksieve.audio.decoder.blocks import Block, Notes
-from tracksieve.audio.decoder.downmix import Downmix, products
-from tracksieve.audio.decoder.resample import Resampler
+from tracksieve.audio.decoder.samples.blocks import Block, Notes
+from tracksieve.audio.decoder.samples.downmix import Downmix, products
+from tracksieve.audio.decoder.samples.resample import Resampler
 from tracksieve.audio.limits import Limits
 from tracksieve.audio.status import Refusal, Status
 from tracksieve.audio.wire import Samples

@@ -6,11 +6,11 @@ time from before it.
 
 import av
 
-from tracksieve.audio.decoder import opus
-from tracksieve.audio.decoder.blocks import Jump, Notes
-from tracksieve.audio.decoder.ogg_pages import pages
-from tracksieve.audio.decoder.timestamps import credible_seconds
-from tracksieve.audio.decoder.tracks import Track
+from tracksieve.audio.decoder.readers import opus
+from tracksieve.audio.decoder.readers.ogg_pages import pages
+from tracksieve.audio.decoder.readers.timestamps import credible_seconds
+from tracksieve.audio.decoder.samples.blocks import Jump, Notes
+from tracksieve.audio.decoder.samples.tracks import Track
 from tracksieve.audio.window import Window
 
 HEADER_PACKETS = {"vorbis": 3, "opus": 2}
