@@ -122,3 +122,23 @@ def test_credentials_open_a_file_but_are_not_part_of_its_uri(web):
         {"uri": f"{web.url}/a.mp3?token=***", "size": 4}
     ]
     assert listing.addresses(inputs) == [address]
+
+
+def test_a_plain_list_of_urls_needs_no_header_and_no_two_of_them_merge(tmp_path):
+    addresses = [f"http://127.0.0.1:9/a,b?token={end}" for end in ("x", "y", "z#2")]
+    put(tmp_path, "urls.txt", "\r\n".join([*addresses, "", "http://127.0.0.1:9/c"]).encode())
+    inputs = listed(manifest=tmp_path / "urls.txt")
+    assert len(set(inputs["uri"].to_pylist())) == 4
+    assert dict(zip(inputs["_row"].to_pylist(), listing.addresses(inputs), strict=True)) == dict(
+        enumerate(addresses, 1)
+    ) | {5: "http://127.0.0.1:9/c"}
+
+    put(tmp_path, "urls.txt", "\n".join(addresses).encode())  # which could be two columns
+    with pytest.raises(UsageError, match="no uri column"):
+        listed(manifest=tmp_path / "urls.txt")
+
+
+def test_a_listed_address_that_cannot_be_used_gets_a_row(tmp_path):
+    put(tmp_path, "list.csv", b"uri\nsimplecache::s3://b/a\nnowhere://a\n")
+    unknown, chained = listed(manifest=tmp_path / "list.csv")["problem"].to_pylist()
+    assert ("needs a driver" in unknown, "is a chained" in chained) == (True, True)

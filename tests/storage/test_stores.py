@@ -204,7 +204,7 @@ def test_sftp_serves_sources_and_reports_but_no_catalogue(three_tracks, client, 
 @pytest.mark.parametrize("url", ["simplecache::s3://b/out", "zip://a.mp3::s3://b/out"])
 def test_a_chained_url_is_refused_by_name(url):
     with pytest.raises(UsageError, match=r"chained fsspec URL.*s3://b/out$"):
-        Storage().at(url)
+        Storage().at(url).write_bytes(b"")
 
 
 @pytest.mark.parametrize(

@@ -127,14 +127,18 @@ def distinct(inputs: pa.Table) -> pa.Table:
         return _sorted_once_each(inputs, inputs["uri"])
     exact = pc.coalesce(inputs["_address"], inputs["uri"].cast(pa.binary()))
     inputs = _sorted_once_each(inputs, exact)
-    repeat = np.arange(len(inputs)) - np.asarray(pc.index_in(inputs["uri"], inputs["uri"]))
-    numbered = pc.binary_join_element_wise(inputs["uri"], pa.array(repeat + 1).cast("string"), "#")
-    exact = pc.coalesce(inputs["_address"], inputs["uri"].cast(pa.binary()))
-    return columns.put(
-        inputs,
-        uri=pc.if_else(repeat > 0, numbered, inputs["uri"]),
-        _address=pc.if_else(repeat > 0, exact, inputs["_address"]),
-    )
+    # More than once only if a number makes one URI read like another, whose fragment it is.
+    while not columns.is_first(inputs["uri"]).all():
+        repeat = np.arange(len(inputs)) - np.asarray(pc.index_in(inputs["uri"], inputs["uri"]))
+        number = pa.array(repeat + 1).cast("string")
+        numbered = pc.binary_join_element_wise(inputs["uri"], number, "#")
+        exact = pc.coalesce(inputs["_address"], inputs["uri"].cast(pa.binary()))
+        inputs = columns.put(
+            inputs,
+            uri=pc.if_else(repeat > 0, numbered, inputs["uri"]),
+            _address=pc.if_else(repeat > 0, exact, inputs["_address"]),
+        ).sort_by("uri")
+    return inputs
 
 
 def is_within(uris: pa.ChunkedArray, url: str) -> columns.Mask:

@@ -45,11 +45,6 @@ class Storage:
         """Return the location of a path or a URL. No request is made."""
         if not os.fspath(url):
             raise UsageError("a location is empty; give a path or a URL")
-        if urls.is_chained(text := os.fspath(url)):
-            raise UsageError(
-                f"{urls.scrub(text)} is a chained fsspec URL, which Tracksieve does not take; "
-                f"give the plain one, {urls.scrub(text.rpartition('::')[2])}"
-            )
         address = urls.absolute(url)
         if "\\x" in address and address.startswith("/") and not os.path.lexists(address):
             address = raw if os.path.lexists(raw := urls.unescape(address)) else address
@@ -110,6 +105,11 @@ class Location:
     @property
     def store(self) -> Store:
         """The means to make a request, of a location that is not local."""
+        if urls.is_chained(self.address):
+            raise UsageError(
+                f"{self} is a chained fsspec URL, which Tracksieve does not take; "
+                f"give the plain one, {self.url.rpartition('::')[2]}"
+            )
         kind = _OBJECT_STORES.get(urls.kind_of_store(self.address), Store)
         return kind(self.address, self._options())
 

@@ -40,7 +40,8 @@ def is_chained(text: str) -> bool:
 
 def absolute(url: str | os.PathLike[str]) -> str:
     """Return a local path made absolute, or a URL with its usual scheme. Credentials stay."""
-    text = os.fspath(url)
+    if is_chained(text := os.fspath(url)):
+        return text
     found = _SCHEME.match(text)
     rest = text[found.end() :] if found else text
     protocol = scheme(text)

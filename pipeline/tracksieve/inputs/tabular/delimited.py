@@ -15,10 +15,17 @@ _TITLE_LINES = 100  # how far down the header may be
 
 
 def read(lines: Iterator[str], key: str) -> pa.Table:
-    """Return the rows as text columns. The header is the first row that has the column `key`."""
+    """Return the rows as text columns. The header is the first row that has the column `key`.
+
+    A plain list of URLs needs no header, and is taken for that column.
+    """
     head = list(islice(lines, _TITLE_LINES))
-    skipped, delimiter = _find_header(head, key)
-    cells = _cells(chain(head[skipped:], lines), delimiter, skipped + 1)
+    if _is_list_of_urls(head):
+        head, skipped, delimiter = [key, *head], -1, _ONE_COLUMN
+    else:
+        skipped, delimiter = _find_header(head, key)
+        head = head[skipped:]
+    cells = _cells(chain(head, lines), delimiter, skipped + 1)
     number, headers = next(cells)
     names = column_names(headers, f"row {number}")
     table = collect(_rows(cells, headers, names, delimiter))
@@ -40,6 +47,13 @@ def _rows(
                 f"put double quotes around a value that holds {delimiter!r}"
             )
         yield number, {name: cell or None for name, cell in zip_longest(names, cells[: len(names)])}
+
+
+def _is_list_of_urls(head: list[str]) -> bool:
+    """Return whether each line is one URL. With a delimiter in every line, they may be rows."""
+    lines = [text for line in head if (text := line.strip())]
+    is_table = any(all(delimiter in line for line in lines) for delimiter in _DELIMITERS)
+    return not is_table and all(re.match(r"(?i)https?://", line) for line in lines)
 
 
 def _find_header(head: list[str], key: str) -> tuple[int, str]:

@@ -59,7 +59,7 @@ class Session:
         except OSError as error:
             if self._proxy(target):
                 return []
-            raise Failure(Fault.UNANSWERED, f"{target.host}: {error.strerror}") from None
+            raise Failure(Fault.UNANSWERED, f"cannot redirect: {error.strerror}") from None
 
     def _proxy(self, target: Target) -> str | None:
         return target.proxy(self._proxies)
@@ -93,8 +93,7 @@ def _failure(error: aiohttp.ClientError, target: Target, by_proxy: bool) -> Fail
             return Failure(Fault.OURS, f"cannot connect to the proxy: {cause}", passing=True)
         offline = number in (errno.ENETUNREACH, errno.ENETDOWN, socket.EAI_AGAIN)
         fault = Fault.OFFLINE if offline else Fault.UNANSWERED
-        detail = f"cannot connect to {target.host}: {cause}"
-        return Failure(fault, detail, passing=number != socket.EAI_NONAME)
+        return Failure(fault, f"cannot connect: {cause}", passing=number != socket.EAI_NONAME)
     if isinstance(error, aiohttp.ClientResponseError):
         cause = " ".join(error.message.split())[:200]
         return Failure(Fault.REFUSED, f"the answer is not HTTP ({cause})")
