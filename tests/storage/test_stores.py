@@ -21,6 +21,7 @@ from tracksieve.inputs.table import list_inputs
 from tracksieve.storage import faults, location
 from tracksieve.storage.faults import ArchivedError, CredentialsError, StorageError
 from tracksieve.storage.location import Location, Storage
+from tracksieve.storage.stores import buckets
 from tracksieve.storage.stores.s3 import S3
 
 system = pytest.mark.system
@@ -57,7 +58,8 @@ def read_all(storage, sources=(), manifest=None):
     return {uri: Location(storage, address).open().read() for uri, address in files}
 
 
-def test_a_key_is_read_literally_however_it_is_named(bucket, tmp_path):
+def test_a_key_is_read_literally_however_it_is_named(bucket, tmp_path, monkeypatch):
+    monkeypatch.setattr(buckets, "PAGE_OBJECTS", 4)
     expected = {f"{bucket.url}/crawl/{name}": name.encode() for name in ODD_NAMES}
     for name in ODD_NAMES:
         bucket.put(f"crawl/{name}", name.encode())

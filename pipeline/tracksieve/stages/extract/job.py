@@ -32,6 +32,8 @@ MIN_BATCH_BYTES = 4 << 20
 FILE_BYTES = 64 << 10
 # A scan does not know a URL's size. This puts enough in a batch to keep many hosts busy at once.
 UNKNOWN_BYTES = 512 << 10
+# A batch waits for its slowest URL, so one of fewer URLs than this would mostly wait.
+MIN_BATCH_URLS = 32
 # Batches shrink to this share of each worker's remaining work, so that all finish together.
 SHARES_PER_WORKER = 3
 # Copying a file's fingerprint from an earlier batch, against decoding it.
@@ -77,13 +79,16 @@ def cut(inputs: pa.Table, workers: int) -> Iterator[tuple[pa.Table, float]]:
     work = np.asarray(pc.fill_null(inputs["size"], UNKNOWN_BYTES)) + FILE_BYTES
     work = work * np.where(columns.present(inputs["_earlier"]), COPY_COST, 1.0)
     unit = units(inputs)
-    is_link = links.on_the_web(inputs["uri"])
+    is_link, sized = links.on_the_web(inputs["uri"]), columns.present(inputs["size"])
     shuffled = np.where(is_link, np.random.default_rng(0).permutation(len(unit))[unit], 0)
     order = np.lexsort((unit, shuffled, -np.bincount(unit, work)[unit], earlier))
     inputs, ends = inputs.take(order), np.cumsum(work[order])
     bond = np.where(earlier >= 0, -1 - earlier, unit)[order]
     cuts = np.append(np.flatnonzero(np.diff(bond)) + 1, len(inputs))  # where a batch may end
     least = min(MIN_BATCH_BYTES, ends[-1] / (2 * SHARES_PER_WORKER * workers))
+    if (to_fetch := is_link & (earlier < 0) & ~sized).any():
+        urls = min(MIN_BATCH_URLS, to_fetch.sum() / (2 * workers))
+        least = max(least, urls * (UNKNOWN_BYTES + FILE_BYTES))
     start, done = 0, 0.0
     while start < len(inputs):
         left = ends[-1] - done

@@ -44,10 +44,10 @@ class Azure(ObjectStore):
             raise FileNotFoundError
         return _info_of(blob)
 
-    def _page(self, prefix: str, token: str | None) -> Page:
+    def _page(self, prefix: str, token: str | None, size: int) -> Page:
         async def get(container: Any) -> Page:
-            listing = container.list_blobs(prefix or None, include=["metadata"], **_ONCE)
-            pages = listing.by_page(token)
+            how = {"include": ["metadata"], "results_per_page": size, **_ONCE}
+            pages = container.list_blobs(prefix or None, **how).by_page(token)
             blobs = [blob async for blob in await anext(pages) if not _is_folder(blob)]
             return {blob.name: _info_of(blob) for blob in blobs}, pages.continuation_token
 

@@ -16,6 +16,7 @@ from tracksieve.storage import entries, urls
 from tracksieve.storage.entries import Entry
 from tracksieve.storage.stores.generic import Request, Store
 
+PAGE_OBJECTS = 1000  # the most that S3 and Google give
 # Some objects by their keys, as `entries.from_info` takes them, and the token of the next page.
 Page = tuple[Mapping[str, Mapping[str, Any]], str | None]
 
@@ -43,7 +44,7 @@ class ObjectStore(Store, ABC):
         top = self.address.removesuffix(self.key).removesuffix("/")
         while True:
             try:
-                objects, token = request(partial(self._page, prefix, token))
+                objects, token = request(partial(self._page, prefix, token, PAGE_OBJECTS))
             except FileNotFoundError:
                 check = f"check {urls.public(self.address)}"
                 raise UsageError(f"the bucket {self.bucket} does not exist; {check}") from None
@@ -66,7 +67,7 @@ class ObjectStore(Store, ABC):
         """Return the object's size, date and ETag, as `entries.from_info` takes them."""
 
     @abstractmethod
-    def _page(self, prefix: str, token: str | None) -> Page:
+    def _page(self, prefix: str, token: str | None, size: int) -> Page:
         """Return one page of the objects whose keys start with the prefix."""
 
 

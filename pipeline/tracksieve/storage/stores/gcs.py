@@ -38,8 +38,8 @@ class Gcs(ObjectStore):
     def _info(self) -> Mapping[str, Any]:
         return _info_of(self._call("GET", self._resource, json_out=True))
 
-    def _page(self, prefix: str, token: str | None) -> Page:
-        query = {"prefix": prefix or None, "pageToken": token}
+    def _page(self, prefix: str, token: str | None, size: int) -> Page:
+        query = {"prefix": prefix or None, "pageToken": token, "maxResults": size}
         page = self._call("GET", f"b/{self.bucket}/o", json_out=True, **query)
         objects = {item["name"]: _info_of(item) for item in page.get("items", ())}
         return objects, page.get("nextPageToken")

@@ -54,12 +54,12 @@ class S3(ObjectStore):
             raise
         return {"size": head["ContentLength"], **head}
 
-    def _page(self, prefix: str, token: str | None) -> Page:
+    def _page(self, prefix: str, token: str | None, size: int) -> Page:
         going_on = {"ContinuationToken": token} if token else {}
-        page = self._call("list_objects_v2", Prefix=prefix, **going_on)
+        page = self._call("list_objects_v2", Prefix=prefix, MaxKeys=size, **going_on)
         objects = {item["Key"]: item for item in page.get("Contents", ())}
         return objects, page["NextContinuationToken"] if page.get("IsTruncated") else None
 
-    def _call(self, method: str, **arguments: str) -> Any:
+    def _call(self, method: str, **arguments: object) -> Any:
         fs = self.fs
         return fs.call_s3(method, Bucket=self.bucket, **arguments, **fs.req_kw)

@@ -177,7 +177,8 @@ class Visit:
             ):
                 return target
             cause = f"it leads to a {kind} address"
-        raise Failure(Fault.REFUSED, f"refused the redirect to {location[:200]} as {cause}")
+        shown = location.partition("?")[0][:200]  # its query may hold a secret
+        raise Failure(Fault.REFUSED, f"refused the redirect to {shown} as {cause}")
 
     def _options_for(self, first: Target, target: Target) -> dict[str, Any]:
         """Return a request's options. The credentials of the listed URL stay with its server."""
