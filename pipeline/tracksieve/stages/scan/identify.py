@@ -1,6 +1,7 @@
 """Naming what plays in one file, in this process and in bounded memory."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from tracksieve.stages.extract.parts import Row
 from tracksieve.stages.scan import claims
 from tracksieve.stages.scan.join import grid
 from tracksieve.stages.scan.join.verify import verify_query
-from tracksieve.stages.scan.matches import match_rows, matched_seconds
+from tracksieve.stages.scan.matches import across_streams, match_rows, matched_seconds
 from tracksieve.stages.scan.records import Settings
 from tracksieve.stages.scan.schemas import MATCHES
 from tracksieve.storage import columns
@@ -52,20 +53,30 @@ def identify(
     method = snapshots.method_of(root, snapshot)
     recordings = Recordings(root, snapshot)
     rows: list[Row] = []
-    for file_row, query in _hear(file, method, limits):
-        for effort in ("exact", settings.effort)[snapshot.postings <= SLICE_POSTINGS :]:
-            search = plan_search(method, effort, snapshot.postings, settings.min_score)
-            seeds = _seeds(root, snapshot, recordings, query, search, effort == "exact")
-            stored = recordings.frames(np.unique(seeds["recording"]).tolist())
-            plays: dict[int, list[Row]] = {}
-            for recording, words in stored:
-                plays |= verify_query(query, seeds, {recording: frames.to_reference(words)}, search)
-            found = match_rows(file_row, plays, recordings.tracks(plays), method.name)
-            if matched_seconds(found) >= EXPLAINED * file_row["duration"]:
-                break
+    for file_row, streams in _hear(file, method, limits):
+        by_stream: dict[int, dict[int, list[Row]]] = {}
+        for stream, query in streams.items():
+            for effort in ("exact", settings.effort)[snapshot.postings <= SLICE_POSTINGS :]:
+                search = plan_search(method, effort, snapshot.postings, settings.min_score)
+                seeds = _seeds(root, snapshot, recordings, query, search, effort == "exact")
+                plays = by_stream[stream] = _verified(recordings, query, seeds, search)
+                found = match_rows(file_row, plays, recordings.tracks(plays), method.name)
+                if matched_seconds(found) >= EXPLAINED * file_row["duration"]:
+                    break
+        plays = across_streams(by_stream)
+        found = match_rows(file_row, plays, recordings.tracks(plays), method.name)
         claims.weigh(found, claims.references_in(recordings), search)
         rows += map(_described, found)
     return columns.from_rows(rows, IDENTIFIED)
+
+
+def _verified(
+    recordings: Recordings, query: Query, seeds: Any, search: Search
+) -> dict[int, list[Row]]:
+    plays: dict[int, list[Row]] = {}
+    for recording, words in recordings.frames(np.unique(seeds["recording"]).tolist()):
+        plays |= verify_query(query, seeds, {recording: frames.to_reference(words)}, search)
+    return plays
 
 
 def _described(row: Row) -> Row:
@@ -74,22 +85,29 @@ def _described(row: Row) -> Row:
     return {**row["track"], **row, **standing, "ref_member": row["track"]["member"]}
 
 
-def _hear(file: Location, method: Method, limits: Limits) -> Sequence[tuple[Row, Query]]:
+def _hear(file: Location, method: Method, limits: Limits) -> Sequence[tuple[Row, dict[int, Query]]]:
+    """Return a row for the file or each member with audio, and a query for each of its streams."""
     try:
         with file.impatient.open(file.impatient.stat().size) as opened:
             import tracksieve.matching.verify  # noqa: F401  # loads while the decoder starts
 
-            items = list(listen(opened, method.rate, method.query, limits, method.min_seconds))
+            heard = partial(listen, opened, method.rate, method.query, limits, method.min_seconds)
+            items = list(heard(every_stream=True))
     except FileNotFoundError:
         raise UsageError(f"{file} does not exist, or is not a file; check the path") from None
-    usable = [(vars(item) | {"uri": file.url}, query) for item, query in items if query is not None]
+    usable: list[tuple[Row, dict[int, Query]]] = []
+    for item, query in items:
+        if query is not None:
+            usable += [] if item.is_further else [(vars(item) | {"uri": file.url}, {})]
+            row, streams = usable[-1]
+            streams[item.stream], row["duration"] = query, max(row["duration"], item.duration)
     if not usable:
         cause = next((item for item, _ in items if item.status != Status.OK), items[-1][0])
         raise TracksieveError(
             f"{file} has no audio to identify ({cause.status}: {cause.detail}); give another file"
         )
     for item, _ in items:
-        if item.status != Status.OK:
+        if item.status != Status.OK and not (item.is_further or item.part_of):
             log.warning("%s is %s: %s", item.member or file, item.status, item.detail)
     return usable
 

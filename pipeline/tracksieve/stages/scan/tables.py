@@ -140,7 +140,7 @@ def write_share(join: Join, name: str, share: Share) -> Written:
         "links": len(links),
         "dead_links": sum(file["fetch_status"] in DEAD_STATUSES for file in links),
     }
-    statuses = Counter(file["status"] for file in files)
+    statuses = Counter(file["status"] for file in files if not file["part_of"])
     track_rows = {*(row["track"]["row"] for row in matches), *query_tracks}
     return Written(dict(statuses), totals, tuple(track_rows), _files_by_track(matches))
 
