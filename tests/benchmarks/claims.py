@@ -3,9 +3,11 @@
     python -m tests.benchmarks.claims [--seed N] [--families N]
 
 The music is real (see make_set.py), and the relatives are made from it by ffmpeg. Each family has
-an original, a remaster, a radio edit, a track that samples it, a medley and a mash-up. An upload is
-one of these, whole or in part, under one of make_set's distortions. Some uploads are mash-ups or
-crossfades of two originals, and have two true tracks.
+an original, a radio edit, a track that samples it, a medley and a mash-up, and every second family
+a remaster. An upload is one of these, whole or in part, under one of make_set's distortions. Some
+uploads are mash-ups or crossfades of two originals, and have two true tracks.
+
+It then writes evidence for the weakest primary plays, and checks that again.
 """
 
 import argparse
@@ -41,9 +43,10 @@ def family(number, original, others):
     speed, level = SAMPLINGS[number % len(SAMPLINGS)]
     sample = rescale(cut(original, 20.31, 32.31), speed, speed)
     sample = over(sample, cut(host, 14, 27), level)
+    remaster = {"remaster": ffmpeg("-af", REMASTER, *RAW, samples=original)} if number % 2 else {}
     return {
         "original": original,
-        "remaster": ffmpeg("-af", REMASTER, *RAW, samples=original),
+        **remaster,
         "edit": np.concatenate([cut(original, 4.1, 27), cut(original, 41.7, 60)]),
         "sampler": np.concatenate([cut(host, 0, 14), sample, cut(host, 26, 40)]),
         "medley": np.concatenate([cut(before, 0, 14), cut(original, 35, 50), cut(after, 0, 14)]),
@@ -128,10 +131,20 @@ def print_table(counts):
         print("|", " | ".join(map(str, cells)), "|")
 
 
+def check_weakest(report, number, folder):
+    query = f"SELECT match_id FROM matches WHERE is_primary ORDER BY score LIMIT {number}"
+    report.write_evidence(folder, match_ids=report.sql(query)["match_id"].to_pylist())
+    plays = tracksieve.check_evidence(folder).plays
+    ratios = [play.score / play.stated_score for play in plays if play.outcome == "holds"]
+    print(f"Of the {len(plays)} weakest primary plays, {len(ratios)} hold in a check,", end=" ")
+    print(f"with {min(ratios):.2f} to {max(ratios):.2f} times their stated scores.")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seed", type=int, default=REPORTING_SEED)
-    parser.add_argument("--families", type=int, default=6)
+    parser.add_argument("--families", type=int, default=12)
+    parser.add_argument("--evidence", type=int, default=60, help="plays to check again")
     commands.add_options(parser)
     args = parser.parse_args()
     folder = cached(
@@ -141,7 +154,9 @@ def main():
         catalogue = jobs.ingest("catalogue", folder / "catalogue")
         with tracksieve.open_report(jobs.scan("report", catalogue, folder / "crawl")) as report:
             plays = report.matches.to_pylist()
-    print_table(count(plays, json.loads((folder / "truth.json").read_text())))
+            print_table(count(plays, json.loads((folder / "truth.json").read_text())))
+            if args.evidence:
+                check_weakest(report, args.evidence, jobs.work / "evidence")
 
 
 if __name__ == "__main__":

@@ -11,6 +11,9 @@ import soundfile
 import tracksieve
 from tests.library import name, write_manifest
 from tracksieve.demo.synth import RATE, compose
+from tracksieve.fingerprint.registry import get_method
+from tracksieve.matching.search.settings import plan_search
+from tracksieve.stages.scan import claims
 
 SONG, HOST, OTHER = compose(11, 36), compose(12, 20), compose(13, 24)
 
@@ -87,6 +90,25 @@ EXPECTED = {
 
 def test_a_play_goes_to_the_track_that_the_file_goes_on_with(home):
     assert in_report(home / "report") == EXPECTED
+
+
+def test_a_play_that_goes_on_overtakes_a_stronger_one_that_stops():
+    method = get_method("fine")
+    references = [method.reference([samples]) for samples in (SONG, SONG, SAMPLER)]
+
+    def row(name, recording, seconds, ref_start, ber):
+        times = {"query_start": 0, "query_end": seconds, "ref_start": ref_start}
+        play = times | {"ref_end": ref_start + seconds, "pitch": 1.0, "ber": ber}
+        play |= {"ber_step": 0.5, "ber_along": [ber] * 2 * seconds}
+        return play | {"match_id": name, "track_id": name, "recording": recording, "play": play}
+
+    rows = [row("song", 0, 12, 20, 0.2), row("twin", 1, 12, 20, 0.2), row("new", 2, 14, 10, 0.26)]
+    claims.weigh(rows, references.__getitem__, plan_search(method, "normal", 1))
+    assert [(each.get("explained_by"), each.get("tie_id")) for each in rows] == [
+        ("new", None),
+        ("new", None),
+        (None, None),
+    ]
 
 
 def test_the_papers_fingerprint_tells_them_apart_too(home, client, cat, scan, tmp_path):

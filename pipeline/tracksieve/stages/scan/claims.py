@@ -6,6 +6,7 @@ one of them where both play. If it does neither, they are tied.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from functools import lru_cache
@@ -46,6 +47,7 @@ class Standing(Enum):
     APART = auto()
     TIED = auto()
     EXPLAINED = auto()
+    OVERTAKES = auto()  # it covers the stronger one, and goes on into sound of its own
 
 
 def references_in(recordings: Recordings) -> References:
@@ -63,23 +65,37 @@ def weigh(rows: Sequence[Row], references: References, search: Search) -> None:
     """Set `explained_by` and `tie_id` in one file's rows, as `match_rows` returns them.
 
     Each play meets only the stronger ones that stand by themselves or lead a tie, so twenty
-    versions of a track cost nineteen comparisons.
+    versions of a track cost nineteen comparisons. If it overtakes one, that play and its followers
+    are weighed again after it.
     """
-    leaders: list[Row] = []
-    for row in sorted(rows, key=lambda row: (-_strength(row), row["match_id"])):
-        rival = None
-        for leader in leaders:
-            standing = _standing(row, leader, references, search)
+    waiting = deque(sorted(rows, key=lambda row: (-_strength(row), row["match_id"])))
+    leaders: dict[str, list[Row]] = {}  # by ID, each leader and then those that it ties or explains
+    met: set[str] = set()  # a play overtakes only on its first turn, so the turns come to an end
+    while waiting:
+        row, rivals = waiting.popleft(), None
+        for leader_id, group in list(leaders.items()):
+            standing = _standing(row, group[0], references, search)
             if standing is Standing.EXPLAINED:
-                row["explained_by"] = leader["match_id"]
+                row["explained_by"] = leader_id
+                group.append(row)
                 break
             if standing is Standing.TIED:
-                rival = rival or leader
+                rivals = rivals or group
+            elif standing is Standing.OVERTAKES and row["match_id"] not in met:
+                waiting.extendleft(map(_unweighed, reversed(leaders.pop(leader_id))))
         else:
-            if rival:
-                row["tie_id"] = rival["tie_id"] = rival["match_id"]
+            if rivals:
+                row["tie_id"] = rivals[0]["tie_id"] = rivals[0]["match_id"]
+                rivals.append(row)
             else:
-                leaders.append(row)
+                leaders[row["match_id"]] = [row]
+        met.add(row["match_id"])
+
+
+def _unweighed(row: Row) -> Row:
+    row.pop("explained_by", None)
+    row.pop("tie_id", None)
+    return row
 
 
 def _strength(row: Row) -> float:
@@ -102,7 +118,8 @@ def _standing(row: Row, leader: Row, references: References, search: Search) -> 
         return Standing.APART
     alike = float(shared.along.mean())
     if _has_own_sound(weaker, stronger, alike, search):
-        return Standing.APART
+        covers = seconds[1] - (end - start) <= EDGE_SECONDS
+        return Standing.OVERTAKES if covers else Standing.APART
     if seconds[0] - (end - start) > EDGE_SECONDS or _is_further(stronger, weaker, steps):
         return Standing.TIED
     if _is_further(weaker, stronger, steps) or _has_own_sound(stronger, weaker, alike, search):
