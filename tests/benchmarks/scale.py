@@ -2,7 +2,8 @@
 
     python -m tests.benchmarks.scale [PART...] [--seed N] [--results FILE] [--chart FILE]
 
-Prints the later tables of docs/performance.md. The sizes part needs 5 GB of temporary space.
+Prints the later tables of docs/performance.md. The first run builds the large catalogues in the
+sets' cache. They take 33 GB, and twice that while they are built.
 """
 
 import argparse
@@ -11,10 +12,21 @@ import tempfile
 from pathlib import Path
 
 from tests.benchmarks import sets, timed
-from tests.benchmarks.scaling import chart, crawls, latency, model, planning, sizes
+from tests.benchmarks.scaling import (
+    chart,
+    crawls,
+    latency,
+    long_file,
+    model,
+    night,
+    planning,
+    sizes,
+)
 
 PARTS = {
     "sizes": sizes,
+    "night": night,
+    "long": long_file,
     "crawls": crawls,
     "latency": latency,
     "planning": planning,
@@ -35,10 +47,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         timed.warm_up(music, scratch / "warm-up")
-        timed.ingest(music / "catalogue", scratch / "catalogue")
         for part in args.parts or PARTS:
             (scratch / part).mkdir()
-            results[part] = PARTS[part].measure(music, scratch / "catalogue", scratch / part)
+            results[part] = PARTS[part].measure(music, scratch / part)
             if args.results:
                 args.results.write_text(json.dumps(results, indent=1))
             PARTS[part].report(results[part])

@@ -17,7 +17,6 @@ from tests.benchmarks import peers, sets, timed
 from tests.benchmarks.timed import TRACKSIEVE, print_table
 
 JOBS = {"ingest": "catalogue", "scan, `normal`": "crawl", "scan, `fast`": "crawl"}
-TARGETS = (1.4, 2.5, 2.0)
 STAGES = ("start", "extract", "index", "seeds", "verify")
 SHORT_RUNS = 5
 
@@ -50,16 +49,16 @@ def time_peers(music: Path, scratch: Path, olaf: Path | None, fpcalc: bool) -> d
 
 def print_jobs(rounds: list[dict], others: dict[str, dict]) -> None:
     speeds, stages = {}, {}
-    for (name, folder), target in zip(JOBS.items(), TARGETS, strict=True):
+    for name, folder in JOBS.items():
         runs = [jobs[name] for jobs in rounds]
         ratios = [run["wall"] / run["floor"] for run in runs]
         wall, floor = (median(run[key] for run in runs) for key in ("wall", "floor"))
         ratio = f"**{median(ratios):.2f}** ({min(ratios):.2f} to {max(ratios):.2f})"
-        speeds[name] = [f"{floor:.1f} s", f"{wall:.1f} s", ratio, target]
+        speeds[name] = [f"{floor:.1f} s", f"{wall:.1f} s", ratio]
         speeds[name] += [f"{times[folder] / floor:.2f}" for times in others.values()]
         spent = [median(run["timings"].get(stage, 0) for run in runs) for stage in STAGES]
         stages[name] = [f"{seconds:.1f}" for seconds in (*spent, wall - sum(spent))]
-    header = ["bare decoding", "Tracksieve", "ratio", "target", *(f"{n}'s ratio" for n in others)]
+    header = ["bare decoding", "Tracksieve", "ratio", *(f"{n}'s ratio" for n in others)]
     print_table("Wall time", header, speeds)
     print_table("Seconds by stage", [*STAGES, "the rest"], stages)
 

@@ -1,4 +1,4 @@
-"""What chromaprint and both modulation forms owe to the stages."""
+"""What every method owes to the stages. The paper's has these tests in its own file."""
 
 import tracemalloc
 from itertools import repeat
@@ -11,7 +11,7 @@ from tracksieve.fingerprint.packing import INDEXED, KIND_MASK, PLANES, SILENT
 from tracksieve.fingerprint.registry import get_method
 
 
-@pytest.fixture(params=["chromaprint", "modulation", "modulation-fft"])
+@pytest.fixture(params=["fine", "chromaprint", "modulation", "modulation-fft"])
 def method(request):
     return get_method(request.param)
 
@@ -22,9 +22,11 @@ def test_chunks_give_what_the_whole_file_gives(method):
     whole, pieces = method.reference([samples]), method.reference(chunks)
     np.testing.assert_array_equal(pieces.words, whole.words)
     np.testing.assert_array_equal(pieces.marks, whole.marks)
+    np.testing.assert_array_equal(pieces.peaks, whole.peaks)
     np.testing.assert_array_equal(method.query(chunks), method.query([samples]))
 
 
+@pytest.mark.parametrize("method", ["chromaprint", "modulation", "modulation-fft"], indirect=True)
 def test_a_query_starts_with_the_words_of_the_reference(method):
     samples = golden_piece(method.rate)
     query = method.query([samples])[:, : PLANES * method.words_per_frame : PLANES]
@@ -32,7 +34,7 @@ def test_a_query_starts_with_the_words_of_the_reference(method):
     assert np.bitwise_count(query ^ words).mean() < 0.01
 
 
-@pytest.mark.parametrize("chunks", [[], [np.zeros(0, np.float32)], [np.ones(9000, np.float32)]])
+@pytest.mark.parametrize("chunks", [[], [np.zeros(0, np.float32)], [np.ones(3000, np.float32)]])
 def test_audio_shorter_than_a_window_has_no_words(method, chunks):
     reference = method.reference(chunks)
     assert reference.words.shape == (0, method.words_per_frame)

@@ -1,9 +1,18 @@
 import pytest
 
-from tests.matching.sieve import Sieve, piece
+from tests.matching.sieve import six_pieces
 
 
-@pytest.fixture(scope="session")
-def sieve():
-    """Pieces 0 to 5, a minute each, as tracks 0 to 5."""
-    return Sieve.of(*(piece(seed, 60) for seed in range(6)))
+@pytest.fixture(params=["fine", "philips"])
+def sieve(request):
+    return six_pieces(request.param)
+
+
+@pytest.fixture
+def fine():
+    return six_pieces("fine")
+
+
+@pytest.fixture
+def paper():
+    return six_pieces("philips")

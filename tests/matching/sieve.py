@@ -6,33 +6,43 @@ import numpy as np
 import soxr
 
 from tracksieve.demo import synth
-from tracksieve.fingerprint.philips import METHOD
+from tracksieve.fingerprint import fine
+from tracksieve.fingerprint.registry import get_method
 from tracksieve.matching.search.candidates import choose
 from tracksieve.matching.search.postings import make_postings
 from tracksieve.matching.search.seeds import build_index, find_seeds
 from tracksieve.matching.search.settings import plan_search
 from tracksieve.matching.verify import find_plays
 
-RATE = METHOD.rate
+RATE = fine.METHOD.rate  # of every sound here
+
+
+def at_rate(method, sound):
+    """The sound as a method's extractors take it."""
+    return [sound if method.rate == RATE else soxr.resample(sound, RATE, method.rate)]
 
 
 class Sieve:
-    """A catalogue of references in memory. A track's number is its place in the list."""
+    """A catalogue of sounds in memory. A track's number is its place in the list."""
 
-    def __init__(self, references):
-        self.references = list(references)
-        postings = [make_postings(reference, METHOD) for reference in self.references]
+    def __init__(self, method, sounds):
+        self.method = method
+        self.references = [method.reference(at_rate(method, sound)) for sound in sounds]
+        postings = [make_postings(reference, method) for reference in self.references]
         hashes, contexts, frames = map(np.concatenate, zip(*postings, strict=True))
         tracks = np.repeat(np.arange(len(postings), dtype=np.uint32), [len(p[0]) for p in postings])
         order = np.argsort(hashes, kind="stable")
         self.postings = [column[order] for column in (hashes, contexts, tracks, frames)]
 
-    @classmethod
-    def of(cls, *sounds):
-        return cls(METHOD.reference([sound]) for sound in sounds)
+    def of(self, *sounds):
+        """Another catalogue with the same method."""
+        return Sieve(self.method, sounds)
+
+    def query(self, sound):
+        return self.method.query(at_rate(self.method, sound))
 
     def plan(self, effort="normal", min_score=None):
-        return plan_search(METHOD, effort, len(self.postings[0]), min_score)
+        return plan_search(self.method, effort, len(self.postings[0]), min_score)
 
     def seeds(self, query, search):
         return find_seeds(build_index(*self.postings, search), query, search)
@@ -50,7 +60,13 @@ class Sieve:
         return sorted(found, key=lambda row: row[1].query_start)
 
     def scan(self, sound, effort="normal", min_score=None):
-        return self.search(METHOD.query([sound]), self.plan(effort, min_score))
+        return self.search(self.query(sound), self.plan(effort, min_score))
+
+
+@cache
+def six_pieces(method):
+    """Pieces 0 to 5, a minute each, as tracks 0 to 5."""
+    return Sieve(get_method(method), [piece(seed, 60) for seed in range(6)])
 
 
 @cache
@@ -94,3 +110,16 @@ def tune(seed, seconds, note_seconds=0.25, harmonics=1, scale=range(57, 81)):
         orders = [order for order in range(1, harmonics + 1) if order * hertz < RATE / 2]
         notes.append(envelope * sum(np.sin(2 * np.pi * hertz * k * time) / k for k in orders))
     return join(*notes)
+
+
+def voice(seconds, seed=0):
+    """Syllables of a gliding buzz, with a short pause after every few."""
+    rng, syllables = np.random.default_rng(seed), []
+    while sum(map(len, syllables)) < seconds * RATE:
+        count = round(rng.uniform(0.12, 0.3) * RATE)
+        phase = np.cumsum(np.linspace(*rng.uniform(100, 200, 2), count)) / RATE
+        buzz = sum(np.sin(2 * np.pi * k * phase) * rng.uniform(0.3, 1) / k for k in range(1, 25))
+        syllables.append(buzz * np.hanning(count) ** 0.5)
+        if rng.random() < 0.25:
+            syllables.append(silence(rng.uniform(0.1, 0.4)))
+    return cut(join(*syllables), 0, seconds)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from tests.matching.sieve import RATE, cut, join, mix, noise, piece, sped_up
+from tests.matching.sieve import RATE, cut, join, mix, noise, piece, sped_up, voice
 from tracksieve.matching.search.settings import EFFORTS
 
 
@@ -83,11 +83,33 @@ def test_tempo_and_pitch_are_measured_independently(sieve, tempo, semitones):
 
 
 @pytest.mark.parametrize(("tempo", "semitones"), [(0.6, 0), (1.65, 0), (1, -8), (1.5, 7), (1, 8)])
-def test_only_thorough_reaches_the_widest_changes(sieve, tempo, semitones):
+def test_thorough_reaches_the_widest_changes(sieve, tempo, semitones):
     clip = cut(piece(4, 14, tempo, 2 ** (semitones / 12)), 4, 14)
-    assert sieve.scan(clip, "normal") == []
+    assert sieve.method.name == "fine" or sieve.scan(clip, "normal") == []
     play = only(sieve.scan(clip, "thorough"), 4)
     assert (play.tempo, play.pitch) == pytest.approx((tempo, 2 ** (semitones / 12)), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("tempo", "pitch"), [(0.7, 0.7), (1.43, 1.43), (1, 0.7), (1, 1.43), (0.7, 1.43), (1.43, 0.7)]
+)
+def test_fine_covers_as_wide_a_change_of_pitch_as_of_tempo(fine, tempo, pitch):
+    play = only(fine.scan(cut(piece(4, 14, tempo, pitch), 4, 14)), 4)
+    assert (play.tempo, play.pitch) == pytest.approx((tempo, pitch), rel=0.005)
+
+
+@pytest.mark.parametrize("speed", [1, 1.12])
+def test_fine_hears_a_bed_far_below_a_voice(fine, speed):
+    bed = sped_up(cut(piece(3, 60), 12, 32), speed)
+    play = only(fine.scan(mix(bed, voice(20), -20)), 3)
+    assert (play.ref_start, play.ref_end) == pytest.approx((12, 32), abs=2)
+
+
+def test_a_voice_over_leaves_a_play_whole(fine):
+    track = cut(piece(3, 60), 5, 45)
+    ducked = mix(cut(track, 10, 30), voice(20), -18) / 8
+    play = only(fine.scan(join(cut(track, 0, 10), ducked, cut(track, 30, 40))), 3)
+    assert (play.query_start, play.query_end) == pytest.approx((0, 40), abs=0.3)
 
 
 def test_several_changes_at_once_are_found(sieve):

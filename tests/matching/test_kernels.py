@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from tests.matching.sieve import cut, join, mix, noise, piece, silence, sped_up
+from tests.matching.sieve import at_rate, cut, join, mix, noise, piece, silence, sped_up
 from tracksieve.fingerprint.philips import METHOD
 from tracksieve.matching.align import tracing
 from tracksieve.matching.align.lines import make_pair
@@ -30,8 +30,10 @@ def bits(words):
 def pair():
     track = join(cut(piece(0), 0, 12), silence(1), cut(piece(0), 13, 16))
     heard = join(mix(sped_up(cut(track, 5, 16), 1.059), noise(11), 15), noise(1))
-    heard[5000:10000] = 0
-    return make_pair(METHOD.query([heard]), METHOD.reference([track]), SEARCH)
+    heard[10_000:20_000] = 0
+    return make_pair(
+        METHOD.query(at_rate(METHOD, heard)), METHOD.reference(at_rate(METHOD, track)), SEARCH
+    )
 
 
 def naive_merits(pair, hypothesis, origin, slope):
@@ -127,9 +129,9 @@ def test_sliding_sums_the_merit_at_every_shift():
     assert np.array_equal(slide(heard[:4], words, used, strong, places, 20), expected)
 
 
-def test_a_seeds_support_is_that_of_the_best_tempo_through_it(sieve):
-    search = sieve.plan()
-    seeds = sieve.seeds(METHOD.query([mix(cut(piece(1, 60), 0, 12), noise(12), -3)]), search)
+def test_a_seeds_support_is_that_of_the_best_tempo_through_it(paper):
+    search = paper.plan()
+    seeds = paper.seeds(paper.query(mix(cut(piece(1, 60), 0, 12), noise(12), -3)), search)
     seeds = np.sort(seeds)[: candidates.MOST_PARTNERS]
     track, frame, place, hypothesis, agreement, _ = np.array(seeds.tolist()).T
     least = np.array(search.seed_agreement)[seeds["hypothesis"]]

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.matching.sieve import RATE, Sieve, cut, join, mix, noise, piece, silence, sped_up
-from tracksieve.fingerprint.philips import METHOD
+from tests.matching.sieve import RATE, cut, join, mix, noise, piece, silence, sped_up
 
 
 def spans(found):
@@ -59,11 +58,11 @@ def test_a_pause_starts_a_new_row(sieve, track):
     assert_rows(sieve.scan(sound), (0, 10, 5, 15), (11, 21, 15, 25))
 
 
-def test_a_chorus_heard_three_times_gives_one_row_at_its_best_place(track):
+def test_a_chorus_heard_three_times_gives_one_row_at_its_best_place(sieve, track):
     chorus = cut(piece(7), 0, 10)
     takes = [mix(chorus, piece(60 + take), 8) for take in range(3)]
     song = join(takes[0], cut(track, 0, 10), takes[1], cut(track, 10, 20), takes[2])
-    sieve = Sieve.of(song)
+    sieve = sieve.of(song)
     assert_rows(sieve.scan(takes[1]), (0, 10, 20, 30))
     assert_rows(sieve.scan(song), (0, 50, 0, 50))
     assert_rows(sieve.scan(join(takes[2], takes[0])), (0, 10, 40, 50), (10, 20, 0, 10))
@@ -71,23 +70,23 @@ def test_a_chorus_heard_three_times_gives_one_row_at_its_best_place(track):
 
 @pytest.mark.parametrize("factor", [1, 1.07])
 @pytest.mark.parametrize("bar_seconds", [2, 3.7])
-def test_a_track_that_is_one_bar_over_and_over_is_one_row(track, bar_seconds, factor):
+def test_a_track_that_is_one_bar_over_and_over_is_one_row(sieve, track, bar_seconds, factor):
     song = np.tile(cut(track, 3, 3 + bar_seconds), 30)
-    sieve, seconds = Sieve.of(song), len(song) / RATE
+    sieve, seconds = sieve.of(song), len(song) / RATE
     whole = mix(sped_up(song, factor)[17:], noise(2 * seconds), 20)
     assert_rows(sieve.scan(whole), (0, seconds / factor, 0, seconds))
     in_query = spans(sieve.scan(cut(whole, 21, 41)))[:, :2]
     assert in_query == pytest.approx(np.array([[0, 20]]), abs=0.3)
 
 
-def test_silence_and_noise_inside_a_track_do_not_split_its_copy(track):
+def test_silence_and_noise_inside_a_track_do_not_split_its_copy(sieve, track):
     song = join(cut(track, 0, 10), silence(8), cut(track, 10, 20), noise(8), cut(track, 20, 30))
-    assert_rows(Sieve.of(song).scan(mix(song, noise(50, seed=1), 30)), (0, 46, 0, 46))
+    assert_rows(sieve.of(song).scan(mix(song, noise(50, seed=1), 30)), (0, 46, 0, 46))
 
 
-def test_a_copy_covers_its_tracks_plain_opening(track):
+def test_a_copy_covers_its_tracks_plain_opening(sieve, track):
     song = join(noise(8), cut(track, 0, 10))
-    assert_rows(Sieve.of(song).scan(song), (0, 18, 0, 18))
+    assert_rows(sieve.of(song).scan(song), (0, 18, 0, 18))
 
 
 def test_a_mash_up_gets_a_row_for_each_track(sieve):
@@ -95,9 +94,9 @@ def test_a_mash_up_gets_a_row_for_each_track(sieve):
     assert_rows(sorted(found, key=lambda row: row[0]), (0, 15, 5, 20), (0, 15, 30, 45), within=1)
 
 
-def test_every_master_of_a_recording_gets_its_row(track):
+def test_every_master_of_a_recording_gets_its_row(sieve, track):
     masters = [mix(cut(track, 0, 20), noise(20, seed), 25) for seed in range(30)]
-    found = Sieve.of(*masters).scan(cut(track, 5, 10), "fast")
+    found = sieve.of(*masters).scan(cut(track, 5, 10), "fast")
     assert sorted(number for number, _ in found) == list(range(30))
 
 
@@ -110,7 +109,7 @@ def test_a_tempo_that_drifts_is_one_row(sieve, track):
     assert found[0][1].tempo == pytest.approx(1.015, abs=0.003)
 
 
-def test_a_set_of_70_minutes_stays_locked_at_a_tempo_that_is_not_round():
+def test_a_set_of_70_minutes_stays_locked_at_a_tempo_that_is_not_round(sieve):
     rng = np.random.default_rng(0)
     minutes = [piece(seed, 60) for seed in range(6)]
     # Every minute is a new blend, so the set has one right place throughout.
@@ -120,14 +119,14 @@ def test_a_set_of_70_minutes_stays_locked_at_a_tempo_that_is_not_round():
             for _ in range(73)
         )
     )
-    found = Sieve.of(recording).scan(sped_up(recording, 1.04271), "fast")
+    found = sieve.of(recording).scan(sped_up(recording, 1.04271), "fast")
     assert_rows(found, (0, 73 * 60 / 1.04271, 0, 73 * 60))
     assert found[0][1].tempo == pytest.approx(1.04271, abs=1e-5)
     assert found[0][1].ber < 0.15
 
 
 def test_stored_words_find_a_duplicate_without_its_audio(sieve):
-    query = METHOD.as_query(METHOD.reference([cut(piece(5, 60), 10.003, 30.003)]))
+    query = sieve.method.as_query(sieve.of(cut(piece(5, 60), 10.003, 30.003)).references[0])
     found = sieve.search(query, sieve.plan())
     assert_rows(found, (0, 20, 10, 30))
     assert (found[0][0], found[0][1].tempo, found[0][1].pitch) == (5, 1, 1)
@@ -142,5 +141,5 @@ def test_the_evidence_shows_the_words_and_the_dropout(sieve, track):
     assert np.isnan(evidence.ber_along[round(15.5 / evidence.ber_step)])
     assert np.nanmedian(evidence.ber_along) < 0.1
     errors = np.bitwise_count(np.array(evidence.query_words) ^ np.array(evidence.ref_words))
-    assert len(errors) * evidence.words_step == pytest.approx(6, abs=0.1)
+    assert len(errors) / evidence.words_per_frame * evidence.words_step == pytest.approx(6, abs=0.1)
     assert errors.mean() / 32 < 0.1

@@ -37,8 +37,12 @@ _BINS_PER_FREEDOM = 1.94  # under a Hann window, neighbouring bins move together
 Cells = NDArray[np.float32]
 
 
-def describe(energies: Energies, audible: NDArray[np.bool_]) -> Cells:
-    """Sum up spectra of shape (count, bands) by cell, to shape (cells, 5, bands)."""
+def describe(energies: Energies, audible: NDArray[np.bool_], inner_peaks: bool = False) -> Cells:
+    """Sum up spectra of shape (count, bands) by cell, to shape (cells, 5, bands).
+
+    With `inner_peaks`, the first and the last band hold no peak. In short frames the click of a
+    tone that is switched on would make one there.
+    """
     bands = np.ascontiguousarray(energies.T)
     top = bands.max(axis=0)
     around = np.pad(top, 3 * CELL_SPECTRA)
@@ -50,6 +54,7 @@ def describe(energies: Energies, audible: NDArray[np.bool_]) -> Cells:
     peaks = relative > PEAK_SHARE
     peaks[1:] &= bands[1:] > bands[:-1]
     peaks[:-1] &= bands[:-1] >= bands[1:]
+    peaks[[0, -1]] &= not inner_peaks
     strongest = bands.argmax(axis=0)
     leaps = (np.abs(np.diff(strongest, prepend=strongest[0])) > 1) | (peaks.sum(axis=0) > 1)
 

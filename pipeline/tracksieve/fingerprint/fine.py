@@ -80,7 +80,8 @@ def reference(chunks: Iterable[Samples]) -> Reference:
         strength.append(np.log(reliability[:, 32 * KEY_WORD :][:, :32] + _TINY).sum(axis=1))
         audible.append(_over_lag(energies.sum(axis=1)) > SILENT_ENERGY)
         middle = power[_BEFORE + LAG // 2 :][: len(difference), : _PLAIN_EDGES[-1]]
-        cells.append(describe(np.add.reduceat(middle, _PLAIN_EDGES[:-1], axis=1), audible[-1]))
+        semitones = np.add.reduceat(middle, _PLAIN_EDGES[:-1], axis=1)
+        cells.append(describe(semitones, audible[-1], inner_peaks=True))
         picked.append(_pick_peaks(power, in_query=False))
     if not words:
         nothing = np.zeros(0, np.uint32)

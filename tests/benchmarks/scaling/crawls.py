@@ -4,12 +4,13 @@ import os
 from pathlib import Path
 
 from tests.benchmarks import timed
+from tests.benchmarks.scaling import catalogues
 from tests.benchmarks.timed import mebibytes
 
 EVERY = 2  # of the set's files make the smaller crawl
 
 
-def measure(music: Path, catalogue: Path, scratch: Path) -> dict:
+def measure(music: Path, scratch: Path) -> dict:
     """Copies are decoded and matched like any other file."""
     files, results = sorted((music / "crawl").iterdir())[::EVERY], {}
     for name, copies in (("a crawl", 1), ("ten copies of it", 10)):
@@ -17,7 +18,7 @@ def measure(music: Path, catalogue: Path, scratch: Path) -> dict:
             (folder := scratch / f"crawl-{copies}" / f"{copy}").mkdir(parents=True)
             for file in files:
                 os.symlink(file, folder / file.name)
-        results[name] = timed.scan(folder.parent, catalogue, scratch / f"report-{copies}")
+        results[name] = timed.scan(folder.parent, catalogues.real(), scratch / f"report-{copies}")
     return results
 
 

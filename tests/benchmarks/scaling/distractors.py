@@ -20,6 +20,7 @@ from tracksieve.catalogue import frames
 from tracksieve.demo import synth
 from tracksieve.fingerprint.method import Method, Reference
 from tracksieve.fingerprint.packing import KIND_MASK, SILENT
+from tracksieve.matching.search.postings import make_postings
 
 DONORS = ["ufoai-music", "nexuiz-music", "planetblupi-music-ogg"]
 TRACK_SECONDS = 250
@@ -41,9 +42,15 @@ def donor_folder(method: Method) -> Path:
             if first is not None:
                 np.save(folder / name, np.concatenate([vars(each)[name] for each in pieces]))
 
+    return sets.cached(f"donors-{version(method)}", build)
+
+
+def version(method: Method) -> str:
+    """Return a name that changes with the method's words or postings."""
     tune = soxr.resample(synth.compose(0, 20), synth.RATE, method.rate).astype(np.float32)
-    digest = hashlib.sha256(frames.from_reference(method.reference([tune])).tobytes())
-    return sets.cached(f"donors-{method.name}-{digest.hexdigest()[:6]}", build)
+    reference = method.reference([tune])
+    arrays = (frames.from_reference(reference), *make_postings(reference, method))
+    return f"{method.name}-{hashlib.sha256(b''.join(a.tobytes() for a in arrays)).hexdigest()[:6]}"
 
 
 def distractor(donors: Path, frame_seconds: float, number: int) -> Reference:

@@ -11,7 +11,7 @@ FILES = 3000
 FILE_SECONDS = 4
 
 
-def measure(music: Path, _: Path, scratch: Path) -> dict:
+def measure(music: Path, scratch: Path) -> dict:
     """The files are scanned against themselves. Sources, catalogue and report are all delayed."""
     write_small_files(music, scratch / "files")
     results = {"ingest": [], "scan": []}

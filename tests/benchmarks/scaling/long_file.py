@@ -1,4 +1,4 @@
-"""A single file ten hours long."""
+"""A single file ten hours long, against a large catalogue."""
 
 import subprocess
 from itertools import cycle
@@ -7,11 +7,13 @@ from pathlib import Path
 import pyarrow.dataset as ds
 
 from tests.benchmarks import make_set, score, timed
+from tests.benchmarks.scaling import catalogues
 
 LONG_SECONDS = 36_000
 
 
-def measure(music: Path, catalogue: Path, scratch: Path) -> dict:
+def measure(music: Path, scratch: Path) -> dict:
+    catalogue = catalogues.of_size(catalogues.TODAY)
     truth = write_long_file(music, scratch / "long.mp3")
     scan = timed.scan(scratch / "long.mp3", catalogue, scratch / "report-long")
     rows = ds.dataset(scratch / "report-long" / "matches").to_table().to_pylist()

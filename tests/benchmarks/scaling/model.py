@@ -3,80 +3,162 @@
 import math
 from dataclasses import dataclass, replace
 
-from scipy.stats import poisson
-
 from tests.benchmarks import timed
-from tests.benchmarks.scaling.sizes import SECONDS, STAGES, core_ms
+from tests.benchmarks.scaling.sizes import LARGE, STAGES, core_ms
+from tests.benchmarks.scaling.units import MODELLED_SECONDS
 from tracksieve.catalogue import index, slices
-from tracksieve.fingerprint.philips import METHOD
+from tracksieve.fingerprint.fine import METHOD
 from tracksieve.matching.search.settings import plan_search
-from tracksieve.stages import plan
-from tracksieve.stages.ingest import indexing
-from tracksieve.stages.scan import grid
-from tracksieve.storage import parquet
+from tracksieve.stages.extract import job as extract
+from tracksieve.stages.extract.parts import PART_BYTES
+from tracksieve.stages.ingest import segments
+from tracksieve.stages.scan.join import grid
 
-MONTH_SECONDS = CATALOGUE_SECONDS = 10**9
+MONTH_SECONDS = 10**9  # of crawl
 NIGHTS = 30
 FILE_SECONDS = 200  # of a crawled file, in the large crawl
 WORKERS = 64
+EXPANSION = 3  # of fingerprints in memory, as the planner judges it
+
+Costs = dict[str, float]  # core seconds, requests, bytes and tasks
 
 
 @dataclass(frozen=True)
-class Job:
+class Scan:
     catalogue_seconds: int
     seconds: float
     files: float
     batches: float
+    parts: float
     workers: int = timed.WORKERS
     memory_bytes: int = 2 << 30
 
 
-def predict(job: Job, units: dict, smallest: dict) -> dict[str, dict[str, float]]:
-    """Each stage's core seconds, requests, bytes and tasks.
+@dataclass(frozen=True)
+class Wave:
+    """One of a scan's equal waves, and the unit costs that price it."""
 
-    What does not depend on the catalogue comes from the scan against the smallest one.
-    """
-    look_up = units["look_up"][str(job.catalogue_seconds)]
-    postings = job.catalogue_seconds * units["postings"]
-    pieces = grid.count_slices(postings, job.workers, job.memory_bytes)
-    groups = math.ceil(job.seconds / grid.group_seconds(job.seconds, job.workers, job.memory_bytes))
-    loads = min(groups, grid.loads_per_slice(pieces, job.seconds, job.workers))
-    features = job.seconds * units["feature_bytes"]
-    measured = smallest["costs"]
-    seed_bytes = measured["seeds"]["written_bytes"] / measured["seeds"]["seeds"]
-    seeds = job.seconds * look_up["seeds"] * seed_bytes
-    waves = math.ceil(job.catalogue_seconds / indexing.SPILL_SECONDS / indexing.WAVE_RUNS)
-    index_files = waves * (2 ** index.prefix_bits(postings / waves) + pieces)
-    # A footer for each file, and on average half a read more than its size needs.
-    index_reads = index_files * 1.5 + postings / index.GROUP_POSTINGS / slices.READ_GROUPS
-    shots, least = (
-        plan_search(METHOD, "normal", round(seconds * units["postings"])).long_shots
-        for seconds in (job.catalogue_seconds, SECONDS[0])
-    )
-    candidates = job.seconds * measured["verify"]["candidates"] / smallest["seconds"]
-    candidates *= shots / least
-    fetched, requests, moved = _fetches(job.catalogue_seconds, candidates / groups, units)
-    per_second = look_up["all"] + pieces * (units["read_second"] + look_up["each"])
-    return {
-        "extract": {
-            "seconds": job.seconds * core_ms(smallest, "extract") / 1000,
-            "requests": job.files + 3 * job.batches,
-            "bytes": job.seconds * audio_bytes(smallest) + features,
-            "tasks": job.batches,
-        },
-        "seeds": {
-            "seconds": loads * postings * units["load_posting"] + job.seconds * per_second,
-            "requests": loads * index_reads + pieces * (job.batches + groups),
-            "bytes": loads * postings * units["posting_bytes"] + pieces * features + seeds,
+    scan: Scan
+    units: dict
+    measured: dict  # the scan against the LARGE catalogue
+
+    @property
+    def groups(self) -> int:
+        size = grid.group_seconds(self.scan.seconds, self.scan.memory_bytes)
+        return math.ceil(min(self.scan.seconds / size, self.scan.parts))
+
+    @property
+    def postings(self) -> float:
+        return self.scan.catalogue_seconds * self.units["postings"]
+
+    @property
+    def index_slices(self) -> int:
+        return math.ceil(self.postings / grid.slice_postings(self.scan.memory_bytes))
+
+    @property
+    def look_up(self) -> dict:
+        return self.units["look_up"][str(self.scan.catalogue_seconds)]
+
+    @property
+    def feature_bytes(self) -> float:
+        return self.scan.seconds * self.units["feature_bytes"]
+
+    @property
+    def seed_bytes(self) -> float:
+        cost = self.measured["costs"]["seeds"]
+        count = self.scan.seconds * self.look_up["seeds"]
+        return count * cost["written_bytes"] / cost["seeds"] if self.index_slices > 1 else 0
+
+    def loads(self, pieces: int, least: float, most: float) -> int:
+        wanted = grid.count_loads(pieces, self.scan.seconds, self.scan.workers, least, most)
+        return min(self.groups, wanted)
+
+    def extract(self) -> Costs:
+        scan = self.scan
+        return {
+            "seconds": scan.seconds * core_ms(self.measured, "extract") / 1000,
+            "requests": scan.files + scan.batches + 2 * scan.parts,
+            "bytes": scan.seconds * audio_bytes(self.measured) + self.feature_bytes,
+            "tasks": scan.batches,
+        }
+
+    def seeds(self) -> Costs:
+        scan, units, pieces = self.scan, self.units, self.index_slices
+        least = self.postings / pieces / grid.POSTINGS_PER_SECOND
+        loads = self.loads(pieces, least, grid.TASK_SECONDS)
+        rounds = math.ceil(scan.catalogue_seconds / segments.SPILL_SECONDS / segments.ROUND_RUNS)
+        files = rounds * (2 ** index.prefix_bits(round(self.postings / rounds)) + pieces)
+        # A footer for each file, and on average half a read more than its size needs.
+        reads = 1.5 * files + self.postings / index.GROUP_POSTINGS / slices.READ_GROUPS
+        each_second = self.look_up["all"] + pieces * (units["read_second"] + self.look_up["each"])
+        loaded = loads * self.postings
+        return {
+            "seconds": loaded * units["load_posting"] + scan.seconds * each_second,
+            "requests": loads * (reads + pieces) + pieces * (scan.parts + self.groups),
+            "bytes": loaded * units["posting_bytes"]
+            + pieces * self.feature_bytes
+            + self.seed_bytes,
             "tasks": pieces * loads,
-        },
-        "verify": {
-            "seconds": job.seconds * core_ms(smallest, "verify") / 1000 * shots / least
-            + groups * fetched * units["fetch_recording"],
-            "requests": groups * (pieces + 2 + requests) + 5 * job.batches,
-            "bytes": features + seeds + groups * moved,
+        }
+
+    def candidates(self) -> Costs:
+        """With one slice, the seeds task does this work itself."""
+        costs, groups = self.measured["costs"], self.groups if self.index_slices > 1 else 0
+        each_seed = costs["candidates"]["task_ms"] / 1000 / costs["seeds"]["seeds"]
+        return {
+            "seconds": self.scan.seconds * self.look_up["seeds"] * each_seed,
+            "requests": groups and groups * (self.index_slices + 2) + self.scan.parts,
+            "bytes": groups and self.seed_bytes + self.feature_bytes,
             "tasks": groups,
-        },
+        }
+
+    def verify(self) -> Costs:
+        """Candidates fall at random on recordings, and so on slices."""
+        scan, units, measured = self.scan, self.units, self.measured
+        shots, measured_shots = (
+            plan_search(METHOD, "normal", round(seconds * units["postings"])).long_shots
+            for seconds in (scan.catalogue_seconds, LARGE)
+        )
+        seen = measured["costs"]["verify"]["candidates"]
+        candidates = scan.seconds * seen / measured["seconds"] * shots / measured_shots
+        tracks = scan.catalogue_seconds / units["track_seconds"]
+        stored = scan.catalogue_seconds * units["words_bytes"]
+        wanted = EXPANSION * stored * reached(candidates, tracks) / tracks
+        pieces = math.ceil(wanted / grid.slice_bytes(scan.memory_bytes))
+        least = EXPANSION * stored / pieces / grid.FINGERPRINT_BYTES_PER_SECOND
+        most = min(grid.TASK_SECONDS, scan.memory_bytes / grid.TASK_MEMORY_PER_SECOND)
+        loads, files = (
+            self.loads(pieces, least, most),
+            scan.catalogue_seconds / units["file_seconds"],
+        )
+        passes = reached(candidates / scan.files, pieces)  # how often a crawled file is read
+        return {
+            "seconds": loads * reached(candidates / loads, tracks) * units["fetch_recording"]
+            + scan.seconds * (passes * units["read_second"] + units["verify_second"])
+            + candidates * units["verify_candidate"],
+            "requests": loads * (reached(candidates / loads, files) + pieces)
+            + 2 * pieces * self.groups
+            + scan.parts * reached(candidates / scan.parts, pieces),
+            "bytes": loads * stored + pieces * self.feature_bytes,
+            "tasks": pieces * loads,
+        }
+
+
+def reached(throws: float, targets: float) -> float:
+    """How many of the targets are hit by so many throws at random."""
+    return targets * -math.expm1(-throws / targets) if targets > 1 else 1
+
+
+def predict(scan: Scan, results: dict) -> dict[str, Costs]:
+    """Return each stage's costs."""
+    count = math.ceil(scan.seconds / grid.WAVE_SECONDS)
+    shares = {
+        name: getattr(scan, name) / count for name in ("seconds", "files", "batches", "parts")
+    }
+    wave = Wave(replace(scan, **shares), results["units"], _large(results))
+    return {
+        stage: {name: count * cost for name, cost in getattr(wave, stage)().items()}
+        for stage in STAGES
     }
 
 
@@ -84,27 +166,12 @@ def audio_bytes(scan: dict) -> float:
     return scan["costs"]["extract"]["read_bytes"] / scan["seconds"]
 
 
-def _fetches(seconds: float, candidates: float, units: dict) -> tuple[float, float, float]:
-    """The recordings, requests and bytes of one verify task, if its candidates fall at random."""
-    files, tracks = seconds / units["file_seconds"], seconds / units["track_seconds"]
-    file_bytes = units["file_seconds"] * units["words_bytes"]
-    track_bytes = units["track_seconds"] * units["words_bytes"]
-    in_file, whole_from = poisson(candidates / files), math.ceil(file_bytes / parquet.GAP_BYTES)
-    whole, few = in_file.sf(whole_from - 1), [(n, in_file.pmf(n)) for n in range(1, whole_from)]
-    requests = whole + sum(share * (1 + n) for n, share in few)
-    moved = whole * file_bytes + sum(
-        share * (parquet.TAIL_BYTES + n * track_bytes) for n, share in few
-    )
-    return tracks * -math.expm1(-candidates / tracks), files * requests, files * moved
-
-
 def report(results: dict) -> None:
-    units, smallest = results["units"], results["sizes"][0]["scan"]
     checks = {}
     for size in results["sizes"]:
         scan, tasks = size["scan"], size["scan"]["costs"]["extract"]["tasks"]
         model = predict(
-            Job(size["seconds"], scan["seconds"], scan["files"], tasks), units, smallest
+            Scan(size["seconds"], scan["seconds"], scan["files"], tasks, tasks), results
         )
         seen = {
             "seconds": core_ms(scan, *STAGES) * scan["seconds"] / 1000,
@@ -116,16 +183,22 @@ def report(results: dict) -> None:
     timed.print_table("Model over measurement", ["core time", "requests", "bytes", "tasks"], checks)
 
     seconds = MONTH_SECONDS / NIGHTS
-    batches = (
-        seconds * (audio_bytes(smallest) + plan.FILE_BYTES / FILE_SECONDS) / plan.MAX_BATCH_BYTES
-    )
-    night, rows = Job(CATALOGUE_SECONDS, seconds, seconds / FILE_SECONDS, batches, WORKERS), {}
+    work = seconds * (audio_bytes(_large(results)) + extract.FILE_BYTES / FILE_SECONDS)
+    batches = work / extract.MAX_BATCH_BYTES
+    parts = batches * math.ceil(seconds / batches * results["units"]["held_bytes"] / PART_BYTES)
+    night = Scan(MODELLED_SECONDS, seconds, seconds / FILE_SECONDS, batches, parts, WORKERS)
     for gibibytes in (2, 8, 32):
-        model = predict(replace(night, memory_bytes=gibibytes << 30), units, smallest)
-        rows["extract"] = _month(model["extract"])
-        rows |= {f"{stage}, {gibibytes} GiB": _month(model[stage]) for stage in STAGES[1:]}
-    timed.print_table("A month at 10^9 seconds", ["core-hours", "requests", "TB", "tasks"], rows)
-    _print_units(units)
+        model = predict(replace(night, memory_bytes=gibibytes << 30), results)
+        model["all"] = {cost: _sum(model, cost) for cost in model["extract"]}
+        title = f"A month at 10^9 s, with {gibibytes} GiB a worker"
+        rows = {stage: _month(costs) for stage, costs in model.items()}
+        timed.print_table(title, ["core-hours", "requests", "TB", "tasks"], rows)
+        print(f"\nOne core scans {seconds / model['all']['seconds']:.0f} hours in an hour.")
+    _print_units(results["units"])
+
+
+def _large(results: dict) -> dict:
+    return next(size["scan"] for size in results["sizes"] if size["seconds"] == LARGE)
 
 
 def _print_units(units: dict) -> None:
@@ -133,6 +206,8 @@ def _print_units(units: dict) -> None:
         "load a posting": units["load_posting"],
         "read a crawled second, for each slice": units["read_second"],
         "fetch a recording": units["fetch_recording"],
+        "verify a chance candidate": units["verify_candidate"],
+        "verify a crawled second's true plays": units["verify_second"],
     }
     for seconds, look_up in units["look_up"].items():
         rows[f"look up a crawled second in {int(seconds):,} s"] = look_up["all"]
@@ -140,11 +215,11 @@ def _print_units(units: dict) -> None:
     timed.print_table("Unit costs", ["µs"], {k: [f"{1e6 * v:,.2f}"] for k, v in rows.items()})
 
 
-def _sum(model: dict, cost: str) -> float:
+def _sum(model: dict[str, Costs], cost: str) -> float:
     return sum(stage[cost] for stage in model.values())
 
 
-def _month(night: dict) -> list[str]:
+def _month(night: Costs) -> list[str]:
     seconds, requests, moved, tasks = (NIGHTS * cost for cost in night.values())
     return [
         f"{seconds / 3600:,.0f}",

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import tracksieve
 from tests.benchmarks import timed
+from tests.benchmarks.scaling import catalogues
 
 FOLDERS = FILES_PER_FOLDER = 1000
 
@@ -20,7 +21,8 @@ class PlannedError(Exception):
     """The job is under way."""
 
 
-def measure(_: Path, catalogue: Path, scratch: Path) -> dict:
+def measure(_: Path, scratch: Path) -> dict:
+    catalogue = catalogues.real()
     write_inputs(scratch / "crawl", scratch / "manifest.csv")
     cases = {
         "`scan` of a folder": ("scan", scratch / "crawl", catalogue, scratch / "a"),

@@ -1,63 +1,70 @@
 """The join's unit costs, timed one by one in this process, for the model.
 
-A catalogue too large to build is stood in for by one of its slices: as many postings as a slice
-holds, with their top bits overwritten so that they lie as densely as they would.
+A catalogue too large to build is stood in for by some of its slices. Each is made of a real slice
+of the largest catalogue at hand, with every posting repeated as often as the sizes differ.
 """
 
 import math
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from tracksieve.catalogue import commits, index, slices
+from tracksieve.catalogue import frames, index, slices, snapshots
 from tracksieve.catalogue.recordings import Recordings
-from tracksieve.fingerprint.philips import METHOD
+from tracksieve.fingerprint.fine import METHOD
+from tracksieve.matching.search.candidates import choose
 from tracksieve.matching.search.seeds import build_index, find_seeds
-from tracksieve.matching.search.settings import plan_search
-from tracksieve.runtime.runner import receipts
+from tracksieve.matching.search.settings import Search, plan_search
+from tracksieve.matching.verify import find_plays
 from tracksieve.stages.extract.parts import parts_of
-from tracksieve.stages.scan import grid
-from tracksieve.storage.location import Storage
+from tracksieve.stages.scan import reports
+from tracksieve.stages.scan.join import grid
+from tracksieve.stages.scan.join.seed_tables import by_recording
+from tracksieve.storage.location import Location, Storage
 
-SECONDS = (10**5, 10**6, 10**7, 10**9)
+MODELLED_SECONDS = 10**9
 SLICE_POSTINGS = grid.slice_postings(2 << 30)
 EVERY_QUERY = 8
-PREFIXES = 16  # places in the range of hashes at which a slice is tried
-FETCHED = 500
+SAMPLED_SLICES = 12
+FEW_POSTINGS = 100  # span a slice's hashes, and take no time to compare
+FETCHED = 2000
+WARM_UP = 50  # candidates, while the compiled loops are loaded
 
 
-def measure(folder: Path, report_folder: Path) -> dict:
+def measure(folder: Path, report_folder: Path, sizes: Sequence[int]) -> dict:
     """Times are in seconds of one core."""
     root, report = Storage().at(folder), Storage().at(report_folder)
-    snapshot = commits.open_snapshot(root)
+    snapshot = snapshots.open_snapshot(root)
     recordings = Recordings(root, snapshot)
-    parts = list(parts_of(receipts(report / "work/extract").values()))
+    parts = list(parts_of(reports.destination(report).stage.receipts().values()))
     crawled = sum(part.seconds for part in parts)
     queries, reading = _timed(lambda: [q for part in parts for q in part.read_frames(report)])
-    some = recordings.live()[:: snapshot.tracks // FETCHED]
-    _, fetching = _timed(lambda: sum(1 for _ in recordings.frames(some)))
+    some = recordings.in_stored_order(recordings.added_since(0))[:FETCHED].tolist()
+    _, fetching = _timed(
+        lambda: [len(frames.to_reference(f).marks) for _, f in recordings.frames(some)]
+    )
 
-    loading, sample = 0.0, []
-    for piece in grid.cut_slices(snapshot, SLICE_POSTINGS):
-        loaded, spent = _timed(slices.load, root, recordings.index_sources(), *piece)
-        loading += spent
-        kept = loaded.recording < snapshot.tracks * 1.02 * SLICE_POSTINGS / snapshot.postings
-        sample.append([column[kept] for column in loaded])
-    sample = index.Postings(*map(np.concatenate, zip(*sample, strict=True)))
-
-    per_second = snapshot.postings / snapshot.seconds
+    sources = recordings.index_sources()
+    index_files = [source.file for source in sources]
+    piece = grid.cut_index(index_files, SLICE_POSTINGS)[0]
+    search = plan_search(METHOD, "normal", snapshot.postings)
+    built, loading = _timed(lambda: build_index(*slices.load(root, sources, *piece), search))
     files = [file for segment in snapshot.segments for file in segment.fingerprints]
-    index_files = [file for segment in snapshot.segments for file in segment.index]
     return {
-        "load_posting": loading / snapshot.postings,
+        "load_posting": loading / len(built.hashes),
         "read_second": reading / crawled,
         "fetch_recording": fetching / len(some),
+        **_verifying(recordings, root, search, queries[::EVERY_QUERY]),
+        "held_bytes": sum(query.nbytes for query in queries) / crawled,
         "look_up": {
-            str(seconds): _look_up(sample, seconds * per_second, queries[::EVERY_QUERY])
-            for seconds in SECONDS
+            str(seconds): _look_up(
+                recordings, root, seconds / snapshot.seconds, queries[::EVERY_QUERY]
+            )
+            for seconds in (*sizes, MODELLED_SECONDS)
         },
-        "postings": per_second,
+        "postings": snapshot.postings / snapshot.seconds,
         "posting_bytes": sum(file.size for file in index_files) / snapshot.postings,
         "words_bytes": sum(file.size for file in files) / snapshot.seconds,
         "file_seconds": snapshot.seconds / len(files),
@@ -66,26 +73,60 @@ def measure(folder: Path, report_folder: Path) -> dict:
     }
 
 
-def _look_up(sample: index.Postings, postings: float, queries: list) -> dict:
+def _look_up(recordings: Recordings, root: Location, scale: float, queries: list) -> dict:
     """Per crawled second: the time over all slices, the part that each repeats, and the seeds."""
-    search = plan_search(METHOD, "normal", round(postings))
-    bits = max(0, math.ceil(math.log2(postings / SLICE_POSTINGS)))
-    last = np.quantile(sample.recording[::100], min(1, postings / 2**bits / len(sample.hash)))
-    piece = index.Postings(*(column[sample.recording <= last] for column in sample))
-    piece = index.merge([piece._replace(hash=piece.hash & np.uint32(2 ** (32 - bits) - 1))])
-    seconds = sum(map(len, queries)) * search.step_seconds
+    sources = recordings.index_sources()
+    files = [source.file for source in sources]
+    search = plan_search(METHOD, "normal", round(scale * sum(file.postings for file in files)))
+    pieces = grid.cut_index(files, round(SLICE_POSTINGS / max(scale, 1)))
+    sampled = pieces[:: math.ceil(len(pieces) / SAMPLED_SLICES)]
 
-    def stream(prefix: int, rows: slice | list[int]) -> tuple[int, float]:
-        moved = piece._replace(hash=piece.hash | np.uint32(prefix << 32 - bits))
-        built = build_index(*(column[rows] for column in moved), search)
+    def stream(postings: Sequence[np.ndarray]) -> tuple[int, float]:
+        built = build_index(*postings, search)
         find_seeds(built, queries[0], search)
         return _timed(lambda: sum(len(find_seeds(built, query, search)) for query in queries))
 
-    prefixes = np.random.default_rng(0).permutation(2**bits)[:PREFIXES].tolist()
-    seeds, full = np.mean([stream(prefix, slice(None)) for prefix in prefixes], axis=0) / seconds
-    empty = np.mean([stream(prefix, [0])[1] for prefix in prefixes[:4]]) / seconds
-    costs = {"all": (full - empty) * 2**bits, "each": empty, "seeds": seeds * 2**bits}
-    return {name: float(value) for name, value in costs.items()}
+    def costs(piece: grid.Slice) -> tuple[float, float, float]:
+        postings = _scaled(slices.load(root, sources, *piece), scale)
+        seeds, full = stream(postings)
+        _, empty = stream([column[:: len(column) // FEW_POSTINGS] for column in postings])
+        return (full - empty) * len(pieces), empty, seeds * len(pieces)
+
+    seconds = sum(map(len, queries)) * search.step_seconds
+    means = np.mean([costs(piece) for piece in sampled], axis=0) / seconds
+    return dict(zip(("all", "each", "seeds"), means.tolist(), strict=True))
+
+
+def _verifying(recordings: Recordings, root: Location, search: Search, queries: list) -> dict:
+    """The time for a candidate that leads nowhere, and per crawled second for all the others."""
+    sources, seeds = recordings.index_sources(), [[] for _ in queries]
+    for piece in grid.cut_index([source.file for source in sources], SLICE_POSTINGS):
+        built = build_index(*slices.load(root, sources, *piece), search)
+        for own, query in zip(seeds, queries, strict=True):
+            own.append(find_seeds(built, query, search))
+    chosen = [choose(np.concatenate(s), q, search) for s, q in zip(seeds, queries, strict=True)]
+    wanted = np.unique(np.concatenate(chosen)["recording"]).tolist()
+    references = {n: frames.to_reference(each) for n, each in recordings.frames(wanted)}
+    timings = [
+        _timed(find_plays, query, references[number], own, search)
+        for query, its_seeds in zip(queries, chosen, strict=True)
+        for number, own in by_recording(its_seeds)
+    ][WARM_UP:]
+    seconds = sum(map(len, queries)) * search.step_seconds
+    return {
+        "verify_candidate": float(np.mean([spent for plays, spent in timings if not plays])),
+        "verify_second": sum(spent for plays, spent in timings if plays) / seconds,
+    }
+
+
+def _scaled(postings: index.Postings, scale: float) -> list[np.ndarray]:
+    """Return the postings of a share of the recordings, or of copies under numbers of their own."""
+    numbers = postings.recording.max() + 1
+    if scale <= 1:
+        return [column[postings.recording < scale * numbers] for column in postings]
+    hashes, contexts, copies, places = (column.repeat(round(scale)) for column in postings)
+    copies += numbers * (np.arange(len(copies), dtype=np.uint32) % round(scale))
+    return [hashes, contexts, copies, places]
 
 
 def _timed(action, *arguments):

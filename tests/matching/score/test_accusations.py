@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from tests.matching.sieve import RATE, Sieve, cut, join, mix, noise, piece, silence, tune
-from tracksieve.fingerprint.philips import METHOD
+from tests.matching.sieve import RATE, cut, join, mix, noise, piece, silence, tune
 from tracksieve.matching.align.agreement import chance_variance
 
 TIME = np.arange(round(20 * RATE)) / RATE
@@ -45,17 +44,17 @@ PLAIN = {
 
 
 @pytest.mark.parametrize("name", PLAIN)
-def test_a_test_signal_does_not_match_its_very_copy_nor_fill_the_index(name):
+def test_a_test_signal_does_not_match_its_very_copy_nor_fill_the_index(sieve, name):
     sound = 0.2 * PLAIN[name]
-    sieve = Sieve.of(sound)
-    assert len(sieve.postings[0]) <= 10
+    sieve = sieve.of(sound)
+    assert len(sieve.postings[0]) <= len(sieve.of(cut(piece(0), 0, 20)).postings[0]) / 20
     assert sieve.scan(sound, "thorough") == []
 
 
 @pytest.mark.parametrize("name", ["tone", "slow clicks", "white noise"])
-def test_two_tracks_do_not_match_by_a_test_signal_that_opens_both(name):
+def test_two_tracks_do_not_match_by_a_test_signal_that_opens_both(sieve, name):
     opening = 0.2 * cut(PLAIN[name], 0, 10)
-    sieve = Sieve.of(join(opening, piece(0)))
+    sieve = sieve.of(join(opening, piece(0)))
     assert sieve.scan(join(opening, piece(50)), "thorough") == []
 
 
@@ -72,9 +71,9 @@ def test_test_signals_match_no_music(sieve):
     ],
     ids=["sines", "one scale", "three harmonics"],
 )
-def test_plain_tunes_match_their_copies_and_not_each_other(style):
+def test_plain_tunes_match_their_copies_and_not_each_other(sieve, style):
     tunes = [tune(seed, 20, **style) for seed in range(30)]
-    sieve = Sieve.of(*tunes)
+    sieve = sieve.of(*tunes)
     for track in range(0, 30, 6):
         clip = mix(cut(tunes[track], 5.13, 15.13), noise(10), 40)
         assert [number for number, _ in sieve.scan(clip)] == [track]
@@ -89,14 +88,15 @@ def test_a_users_threshold_replaces_ours(sieve):
     ((_, again),) = sieve.scan(clip, min_score=play.score - 1)
     assert again.evidence.min_score == play.score - 1
     chance = sieve.scan(piece(50), "thorough", min_score=0)
-    assert 0 < max(play.score for _, play in chance) < METHOD.tuning.min_score
+    assert {play.evidence.min_score for _, play in chance} == {0}
+    assert sieve.scan(piece(50), "thorough") == []
 
 
 @pytest.mark.parametrize("seconds", [0, 0.1, 0.39, 0.5, 1.2])
 def test_a_moment_of_sound_matches_nothing(sieve, seconds):
     moment = cut(piece(0, 60), 0, seconds)
     assert sieve.scan(moment) == []
-    assert Sieve.of(moment).scan(piece(0, 60)) == []
+    assert sieve.of(moment).scan(piece(0, 60)) == []
 
 
 @pytest.mark.parametrize(("held", "copies"), [(1, 1), (5, 1), (1, 4), (5, 4)])

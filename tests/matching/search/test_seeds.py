@@ -17,10 +17,13 @@ from tracksieve.matching.search.probes import probe_ranges
 from tracksieve.matching.search.seeds import build_index, find_seeds
 from tracksieve.matching.search.settings import EFFORTS, plan_search
 
+# The tests that look inside a query know the layout of the paper's method.
+paper_only = pytest.mark.parametrize("sieve", ["philips"], indirect=True)
 
-@pytest.fixture(scope="module")
-def query():
-    return METHOD.query([mix(cut(piece(2, 60), 20, 26), noise(6), 15)])
+
+@pytest.fixture
+def query(sieve):
+    return sieve.query(mix(cut(piece(2, 60), 20, 26), noise(6), 15))
 
 
 def naive_seeds(postings, query, search):
@@ -47,6 +50,7 @@ def naive_seeds(postings, query, search):
                 yield tracks[posting], frame, frames[posting], number
 
 
+@paper_only
 @pytest.mark.parametrize("effort", ["exact", "normal"])
 def test_the_compiled_join_finds_what_trying_every_posting_does(sieve, query, effort):
     search = sieve.plan(effort)
@@ -55,6 +59,7 @@ def test_the_compiled_join_finds_what_trying_every_posting_does(sieve, query, ef
     assert found
 
 
+@paper_only
 @pytest.mark.parametrize("count", [1, LANES - 1, LANES, LANES + 1])
 def test_an_index_of_a_few_postings_is_searched_to_its_end(sieve, query, count):
     search = sieve.plan()
@@ -90,6 +95,7 @@ def test_a_track_that_loops_does_not_flood_the_seeds(sieve, query):
     assert len(looped) <= 2 * seeding.MOST_REPEATS * len(sieve.seeds(query, search))
 
 
+@paper_only
 def test_an_over_full_key_still_gives_exact_hits_until_it_says_nothing(sieve):
     exact = METHOD.as_query(sieve.references[0])
     search = sieve.plan()
@@ -123,16 +129,16 @@ def test_the_choice_does_not_depend_on_the_order_of_the_seeds(sieve, query):
 
 
 def test_doubtful_recordings_are_rationed_however_many_seeds_there_are(sieve):
-    query = METHOD.query([piece(50)])
-    search = replace(sieve.plan(), least_support=0, seed_agreement=(0.3,) * 25)
+    query, search = sieve.query(piece(50)), sieve.plan()
+    search = replace(search, least_support=0, seed_agreement=(0.3,) * len(search.hypotheses))
     chosen = choose(sieve.seeds(query, search), query, search)
     stretch = chosen["query_frame"] < search.frames(10)
     assert len(np.unique(chosen["recording"][stretch])) == search.long_shots
 
 
 @pytest.mark.parametrize("effort", EFFORTS)
-def test_a_larger_catalogue_gets_narrower_probes_and_a_higher_threshold(effort):
-    plans = [plan_search(METHOD, effort, 10**power) for power in (0, 6, 8, 10)]
+def test_a_larger_catalogue_gets_narrower_probes_and_a_higher_threshold(sieve, effort):
+    plans = [plan_search(sieve.method, effort, 10**power) for power in (0, 7, 9, 11)]
     for small, large in pairwise(plans):
         assert large.key_bits - max(large.flips) > small.key_bits - max(small.flips)
         assert large.min_score > small.min_score
@@ -151,7 +157,7 @@ def test_wrong_settings_are_refused(effort, min_score, cause):
 
 def test_ingest_and_planning_do_not_import_numba():
     code = (
-        "import sys, tracksieve.fingerprint.philips, tracksieve.matching.search.postings, "
+        "import sys, tracksieve.fingerprint.fine, tracksieve.matching.search.postings, "
         "tracksieve.matching.search.settings; "
         "sys.exit('numba' in sys.modules or 'scipy' in sys.modules)"
     )

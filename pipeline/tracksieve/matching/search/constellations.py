@@ -17,6 +17,7 @@ anchor, and in its top four bits the rest of the anchor's pitch.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.peaks import STEPS_PER_SEMITONE, Peaks
@@ -39,7 +40,10 @@ STEP_OFFSET = STEPS_PER_SEMITONE // 2  # steps meet between notes that are in tu
 STEPS_PER_ZONE, STEPS = 4, 32  # anchors end at 2.6 kHz
 
 _NEIGHBOURS = 24  # peaks on each side that may lie within the rows
-_ANCHORS_AT_ONCE = 2048
+_KEY_CELLS = 3
+_ANCHORS_AT_ONCE = 512
+_NOWHERE = -1000  # a time and a pitch out of every anchor's reach
+_LAST = np.int32(2**31 - 1)  # sorts after every partner, and has NO_CELL as its low bits
 
 Postings = tuple[NDArray[np.uint32], NDArray[np.uint64], NDArray[np.uint32]]
 
@@ -48,19 +52,25 @@ def peak_postings(peaks: Peaks) -> Postings:
     """Return the hash, context and frame of each anchor that has two successors or more."""
     is_low = peaks.pitches + STEP_OFFSET < STEPS * STEP_PITCHES
     anchors = np.flatnonzero((peaks.ranks < ANCHOR_RANKS) & is_low)
+    if not len(anchors):
+        return np.zeros(0, np.uint32), np.zeros(0, np.uint64), np.zeros(0, np.uint32)
+    columns = np.array([4 * peaks.times + 1.5, peaks.pitches, peaks.ranks], np.int32)
+    padded = np.pad(columns, ((0, 0), (_NEIGHBOURS, _NEIGHBOURS)), constant_values=_NOWHERE)
+    around = sliding_window_view(padded, 2 * _NEIGHBOURS + 1, axis=1)
     pieces = np.split(anchors, range(_ANCHORS_AT_ONCE, len(anchors), _ANCHORS_AT_ONCE))
-    hashes, contexts, frames = zip(*(_postings(peaks, piece) for piece in pieces), strict=True)
-    return np.concatenate(hashes), np.concatenate(contexts), np.concatenate(frames)
+    parts = (_postings(peaks, piece, _partners(around[:, piece])) for piece in pieces)
+    hashes, contexts, frames = map(np.concatenate, zip(*parts, strict=True))
+    return hashes, contexts, frames
 
 
-def _postings(peaks: Peaks, anchors: NDArray[np.intp]) -> Postings:
-    ordered = _partners(peaks, anchors)
-    cells = ordered & NO_CELL
-    later = (cells >= LATER_CELLS) & (cells != NO_CELL)
-    in_key = later & (later.cumsum(axis=1, dtype=np.int8) <= 3)
-    key = np.sort(np.where(in_key, ordered, _LAST), axis=1)[:, :3] & NO_CELL
-    rest = np.sort(np.where(in_key, _LAST, ordered), axis=1)[:, :CONTEXT_CELLS] & NO_CELL
+def _postings(peaks: Peaks, anchors: NDArray[np.intp], partners: NDArray[np.int32]) -> Postings:
+    successors = partners | _last_unless(partners & NO_CELL >= LATER_CELLS)
+    key = np.sort(successors, axis=1)[:, :_KEY_CELLS] & NO_CELL
     key = np.where(key == NO_CELL, NO_KEY_CELL, key - LATER_CELLS).astype(np.int64)
+    best = np.sort(partners, axis=1)[:, : _KEY_CELLS + CONTEXT_CELLS]
+    is_later = best & NO_CELL >= LATER_CELLS
+    in_key = is_later & (is_later.cumsum(axis=1, dtype=np.int8) <= _KEY_CELLS)
+    rest = np.sort(best | _last_unless(~in_key), axis=1)[:, :CONTEXT_CELLS] & NO_CELL
 
     low, high = key[:, :2].min(axis=1), key[:, :2].max(axis=1)
     pairs = (high * (high - 1) // 2 + low) * PAIR_MIXER & PAIR_MASK
@@ -77,25 +87,21 @@ def _postings(peaks: Peaks, anchors: NDArray[np.intp]) -> Postings:
     )
 
 
-_LAST = np.iinfo(np.int32).max  # sorts after every partner, and has NO_CELL as its low bits
+def _partners(around: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Return numbers that sort an anchor's partners by strength, then by nearness.
 
-
-def _partners(peaks: Peaks, anchors: NDArray[np.intp]) -> NDArray[np.int32]:
-    """Each anchor's partners, strongest and then nearest first, with their cells as the low bits.
-
-    The shape is (anchors, 2 * _NEIGHBOURS), and rows are filled up with _LAST.
+    Their low bits are the cells. `around` holds the quarter frames, the pitches and the ranks of
+    each anchor's neighbours, with the anchor in the middle: shape (3, anchors, 2 _NEIGHBOURS + 1).
     """
-    offsets = np.delete(np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1), _NEIGHBOURS)
-    others = anchors[:, None] + offsets
-    exists = (others >= 0) & (others < len(peaks.frames))
-    quarters, pitches, ranks = (
-        column.astype(np.int32) for column in (4 * peaks.times + 1.5, peaks.pitches, peaks.ranks)
-    )
-    run = quarters.take(others, mode="clip") - quarters[anchors, None]
-    rise = pitches.take(others, mode="clip") - pitches[anchors, None]
+    run, rise = around[:2] - around[:2, :, _NEIGHBOURS, None]
     rows = (run + 2 * ROW_FRAMES) // (4 * ROW_FRAMES) + ROWS
     intervals = (rise + STEP_OFFSET) // STEPS_PER_SEMITONE + INTERVALS // 2
-    inside = exists & (rows >= 0) & (rows < 2 * ROWS) & (intervals >= 0) & (intervals < INTERVALS)
-    merit = ranks.take(others, mode="clip") << 8 | np.abs(run)
-    ordered = np.where(inside, merit << CONTEXT_CELL_BITS | rows * INTERVALS + intervals, _LAST)
-    return np.sort(ordered.astype(np.int32), axis=1)
+    inside = (rows >= 0) & (rows < 2 * ROWS) & (intervals >= 0) & (intervals < INTERVALS)
+    inside[:, _NEIGHBOURS] = False
+    merit = around[2] << 8 | np.abs(run)
+    return (merit << CONTEXT_CELL_BITS | rows * INTERVALS + intervals) & _LAST | _last_unless(inside)
+
+
+def _last_unless(kept: NDArray[np.bool_]) -> NDArray[np.int32]:
+    """Return 0 or _LAST, to be ORed in. That is several times as fast as `np.where`."""
+    return ~kept * _LAST
