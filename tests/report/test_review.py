@@ -37,7 +37,8 @@ AudioNode.prototype.connect = function (target, ...rest) {
 window.hear = (tones) => (window.ears ?? []).map((ear) => {
   const levels = new Float32Array(ear.frequencyBinCount);
   ear.getFloatFrequencyData(levels);
-  return tones.filter((hertz) => levels[Math.round(hertz * ear.fftSize / ear.context.sampleRate)] > -55);
+  const binHertz = ear.context.sampleRate / ear.fftSize;
+  return tones.filter((hertz) => levels[Math.round(hertz / binHertz)] > -55);
 });
 """
 
