@@ -36,7 +36,9 @@ def test_the_examples_lead_from_the_demo_to_a_takedown_list(tmp_path):
     with (tmp_path / "takedown.csv").open(newline="") as file:
         listed = {each for row in csv.DictReader(file) for each in row["match_ids"].split()}
     plays = open_report(tmp_path / "demo/report").matches.sort_by("score").to_pylist()
+    plays = [play for play in plays if play["is_primary"]]
     dismissed = plays[0]["match_id"]
     assert listed
     assert listed == {play["match_id"] for play in plays if play["policy"] != "free"} - {dismissed}
+    assert (tmp_path / "evidence/play-001/upload.mp3").exists()
     assert soundfile.info(tmp_path / "weakest.wav").channels == 2
