@@ -8,6 +8,7 @@ import pytest
 from tracksieve.catalogue import index, slices
 from tracksieve.matching.search.postings import BUCKETS
 from tracksieve.storage.location import Storage
+from tracksieve.storage.parquet import RowGroups
 
 RECORDINGS = 10
 
@@ -48,14 +49,17 @@ def test_slices_hold_each_live_posting_once_and_in_order(stored, edges):
     assert sorted(found) == live
 
 
-def test_wanted_hashes_are_all_there_and_most_others_are_not_read(stored):
+def test_only_wanted_hashes_are_loaded_and_most_others_are_not_read(stored, monkeypatch):
     root, sources, live = stored
-    wanted = np.unique(
-        np.array([row[0] for row in live if 0 < row[0] < 2**31 - 1][::300], np.uint32)
+    lows = np.array([row[0] for row in live if 0 < row[0] < 2**31 - 1][::300] * 2, np.uint32)
+    highs = lows + np.arange(len(lows), dtype=np.uint32) * 2**19
+    decoded, read = [], RowGroups.read
+    monkeypatch.setattr(
+        RowGroups, "read", lambda file, groups: decoded.extend(groups) or read(file, groups)
     )
-    found = as_tuples(slices.load(root, sources, 0, BUCKETS, (wanted, wanted)))
-    assert {row for row in live if row[0] in wanted} <= set(found)
-    assert len(found) < len(live) / 4
+    found = as_tuples(slices.load(root, sources, 0, BUCKETS, slices.disjoint(lows, highs)))
+    assert sorted(found) == [row for row in live if ((lows <= row[0]) & (row[0] <= highs)).any()]
+    assert len(decoded) * index.GROUP_POSTINGS < len(live) / 4
 
 
 def test_a_slice_of_no_files_is_empty(tmp_path):

@@ -5,6 +5,7 @@ cell is then sorted on its own.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -43,7 +44,7 @@ def load(
 ) -> Postings:
     """The live postings of the buckets from `low` up to `high`, sorted by hash.
 
-    With `wanted`, only those in these inclusive ranges of hashes are sure to be there.
+    With `wanted`, only those in these inclusive ranges of hashes, as `disjoint` returns them.
     """
     sources = [source for source in sources if source.file.low < high and low < source.file.high]
     span = low << BUCKET_SHIFT, high << BUCKET_SHIFT
@@ -57,7 +58,7 @@ def load(
     starts = np.cumsum([0, *rooms])
     columns: list[NDArray[Any]] = [np.empty(starts[-1], kind) for kind in _KINDS]
     ends = starts[:-1].copy()
-    for piece in prefetch(_fetch, reads, lambda r: r.extents[:, 2].sum() * _READ_BYTES_PER_POSTING):
+    for piece in prefetch(partial(_fetch, wanted), reads, _held_bytes):
         cuts = [*piece.hash.searchsorted(edges[:-1].astype(np.uint32))]
         cuts.append(piece.hash.searchsorted(np.uint32(span[1] - 1), "right"))
         for cell in np.flatnonzero(np.diff(cuts)):
@@ -74,18 +75,23 @@ def load(
     return Postings(*(column[:filled] for column in columns))
 
 
+def disjoint(lows: Hashes, highs: Hashes) -> Ranges:
+    """Return inclusive ranges in order, with those that overlap joined."""
+    lows, highs = np.sort(lows), np.sort(highs)
+    gaps = np.flatnonzero(lows[1:] > highs[:-1])
+    return np.append(lows[:1], lows[gaps + 1]), np.append(highs[gaps], highs[-1:])
+
+
 def _plan_reads(
     source: Source, file: RowGroups, span: tuple[int, int], wanted: Ranges | None
 ) -> Iterator[_Read]:
     groups = map(file.metadata.row_group, range(len(file)))
     described = ((group.column(0).statistics, group.num_rows) for group in groups)
     extents = np.array([(hashes.min, hashes.max, rows) for hashes, rows in described], np.int64)
-    first, last, _ = extents.reshape(-1, 3).T
+    first, last, _ = extents.reshape(-1, 3).T.astype(np.uint32)
     needed = (first < span[1]) & (last >= span[0])
     if wanted is not None:
-        needed &= np.sort(wanted[0]).searchsorted(last, "right") > np.sort(wanted[1]).searchsorted(
-            first
-        )
+        needed &= wanted[0].searchsorted(last, "right") > wanted[1].searchsorted(first)
     numbers = np.flatnonzero(needed)
     for start in range(0, len(numbers), READ_GROUPS):
         some = numbers[start : start + READ_GROUPS]
@@ -101,8 +107,23 @@ def _cells(reads: Sequence[_Read], span: tuple[int, int]) -> tuple[NDArray[np.in
     return edges, [rows[(first < end) & (last >= start)].sum() for start, end in pairwise(edges)]
 
 
-def _fetch(read: _Read) -> Postings:
+def _held_bytes(read: _Read) -> int:
+    return int(read.extents[:, 2].sum()) * _READ_BYTES_PER_POSTING
+
+
+def _rows_within(hashes: Hashes, wanted: Ranges) -> NDArray[np.intp]:
+    lows, highs = wanted
+    near = slice(highs.searchsorted(hashes[0]), lows.searchsorted(hashes[-1], "right"))
+    starts, ends = hashes.searchsorted(lows[near]), hashes.searchsorted(highs[near], "right")
+    counts = ends - starts
+    return np.arange(counts.sum()) + np.repeat(ends - counts.cumsum(), counts)
+
+
+def _fetch(wanted: Ranges | None, read: _Read) -> Postings:
     piece = Postings(*(column.to_numpy() for column in read.file.read(read.groups).columns))
+    if wanted is not None:
+        rows = _rows_within(piece.hash, wanted)
+        piece = Postings(*(column[rows] for column in piece))
     if read.source.numbering is None:
         return piece
     piece = piece._replace(recording=read.source.numbering.take(piece.recording))

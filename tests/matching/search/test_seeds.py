@@ -8,11 +8,14 @@ import numpy as np
 import pytest
 
 from tests.matching.sieve import cut, mix, noise, piece
+from tracksieve.catalogue.slices import disjoint
 from tracksieve.errors import UsageError
 from tracksieve.fingerprint.philips import METHOD
 from tracksieve.matching.kernels.simd import LANES
 from tracksieve.matching.search import seeds as seeding
 from tracksieve.matching.search.candidates import choose
+from tracksieve.matching.search.constellations import PEAK_FAMILY
+from tracksieve.matching.search.peak_lookup import LONGEST_SCAN
 from tracksieve.matching.search.probes import probe_ranges
 from tracksieve.matching.search.seeds import build_index, find_seeds
 from tracksieve.matching.search.settings import EFFORTS, plan_search
@@ -107,14 +110,26 @@ def test_an_over_full_key_still_gives_exact_hits_until_it_says_nothing(sieve):
         assert len(np.unique(find_seeds(index, exact, search)["recording"])) == expected
 
 
-def test_the_probed_ranges_hold_every_posting_that_the_exact_pass_uses(sieve, query):
-    search = sieve.plan("exact")
-    low, high = probe_ranges(query, search)
-    hashes = sieve.postings[0][:, None]
-    inside = ((low <= hashes) & (hashes <= high)).any(axis=1)
+@pytest.mark.parametrize(("effort", "share"), [("exact", 0.05), ("normal", 0.6)])
+def test_the_probed_ranges_hold_every_posting_that_a_search_uses(sieve, query, effort, share):
+    search = plan_search(sieve.method, effort, 10**8)
+    low, high = disjoint(*probe_ranges(query, search))
+    hashes = sieve.postings[0]
+    inside = low.searchsorted(hashes, "right") > high.searchsorted(hashes)
     index = build_index(*(column[inside] for column in sieve.postings), search)
-    assert 0 < inside.mean() < 0.05
-    assert np.array_equal(find_seeds(index, query, search), sieve.seeds(query, search))
+    assert 0 < inside.mean() < share
+    assert len(seeds := find_seeds(index, query, search))
+    assert np.array_equal(seeds, sieve.seeds(query, search))
+
+
+def test_a_constellation_that_many_tracks_share_is_narrowed_by_its_third_peak(fine):
+    query, search = fine.method.as_query(fine.references[0]), fine.plan()
+    hashes, contexts, tracks, frames = fine.postings
+    pick = np.flatnonzero((tracks == 0) & (hashes >= PEAK_FAMILY))[200]
+    for copies, expected in ((1, 1), (2 * LONGEST_SCAN, 2 * LONGEST_SCAN), (20000, 0)):
+        same = [column[pick].repeat(copies) for column in (hashes, contexts, frames)]
+        index = build_index(*same[:2], np.arange(copies, dtype=np.uint32), same[2], search)
+        assert len(np.unique(find_seeds(index, query, search)["recording"])) == expected
 
 
 def test_the_choice_does_not_depend_on_the_order_of_the_seeds(sieve, query):

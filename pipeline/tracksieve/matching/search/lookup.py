@@ -49,6 +49,28 @@ def _bisect(hashes: NDArray[np.uint32], start: int, end: int, value: int) -> int
 
 
 @kernel
+def probed_keys(
+    query: Query, hypotheses: Table, tap: Table, hashed_bits: int, key_bits: int
+) -> NDArray[np.int64]:
+    """Return every key that `look_up` may try for the word of its first tap, with repeats."""
+    keys, count = np.empty(len(query) * (1 << hypotheses[:, 2]).sum(), np.int64), 0
+    for frame in range(len(query)):
+        for number in range(len(hypotheses)):
+            column, shift, flips = hypotheses[number, :3]
+            strong = _word(query, frame, column + tap[2], shift)
+            if not strong:
+                continue
+            low = _word(query, frame, column + tap[2] + 1, shift)
+            weak = _weakest(strong | ~hashed_bits, low | ~hashed_bits, key_bits, flips)
+            key = (_word(query, frame, column + tap[1], shift) & hashed_bits) >> (32 - key_bits)
+            flipped = 0
+            for _ in range(1 << popcount(weak)):
+                keys[count], flipped = key ^ flipped, (flipped - weak) & weak
+                count += 1
+    return keys[:count]
+
+
+@kernel
 def look_up(
     query: Query,
     frames: tuple[int, int],

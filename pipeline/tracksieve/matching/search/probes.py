@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from tracksieve.fingerprint import peaks
 from tracksieve.fingerprint.method import Query
 from tracksieve.fingerprint.packing import WORD_MASK
+from tracksieve.matching.kernels.jit import frozen
 from tracksieve.matching.search.hypotheses import steps_per_semitone
-from tracksieve.matching.search.lookup import HIT_FIELDS, look_up
+from tracksieve.matching.search.lookup import HIT_FIELDS, look_up, probed_keys
 from tracksieve.matching.search.peak_lookup import (
     ANCHOR_SLACK,
     UNITS_PER_NAT,
@@ -28,18 +29,16 @@ NATS_PER_AGREEMENT = 33  # the slope of the tail of chance seeds
 FULLEST_KEY = 256  # a key is over-full past this many postings,
 FULLEST_OVER_MEAN = 40  # and past this many times the mean
 FRAMES_AT_ONCE = 512  # bounds the hits held before those repeats are dropped
+LONGEST_LISTED_SECONDS = 60  # with flipped bits, a longer query probes most of the index
 
 
 def probe_ranges(query: Query, search: Search) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
     """Return inclusive ranges of hashes, outside which the search finds nothing."""
-    if any(search.flips):
+    if any(search.flips) and len(query) > search.frames(LONGEST_LISTED_SECONDS):
         return np.array([0], np.uint32), np.array([WORD_MASK], np.uint32)
-    lows, rest = [], (1 << 32 - search.key_bits) - 1
-    _, word, levels = _taps(search)[0].tolist()
-    for column, shift, *_ in search.readings.tolist():
-        words, strong = (query[:, [column + word, column + levels]] >> shift).astype(np.uint32).T
-        lows.append(words[strong != 0] & (hashed_bits(search.tuning) & ~rest))
-    low = np.unique(np.concatenate(lows))
+    query, drop = frozen(query, np.uint64), 32 - search.key_bits
+    rules = (search.readings, _taps(search)[0], hashed_bits(search.tuning), search.key_bits)
+    low, rest = (probed_keys(query, *rules) << drop).astype(np.uint32), (1 << drop) - 1
     if not search.sweeps:
         return low, low | rest
     _, arrays = _peaks(query, search)

@@ -6,12 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query
-from tracksieve.matching.kernels.jit import frozen
+from tracksieve.matching.kernels.jit import frozen, leaf
 from tracksieve.matching.kernels.simd import LANES
 from tracksieve.matching.search.constellations import KEY_CELL_BITS
-from tracksieve.matching.search.peak_lookup import (
-    Directory,
-)
+from tracksieve.matching.search.peak_lookup import Directory
 from tracksieve.matching.search.postings import BUCKET_SHIFT, hashed_bits
 from tracksieve.matching.search.probes import FRAMES_AT_ONCE, Hits, peak_hits, word_hits
 from tracksieve.matching.search.ranking import best_of_groups
@@ -82,13 +80,20 @@ def _directory(
     drop = 32 - key_bits
     first, last = int(hashes[rows[0]]) >> drop, int(hashes[rows[-1]]) >> drop
     starts = np.zeros(last - first + 2, np.uint32)
-    starts[0] = rows.start
-    for start in rows[:: 1 << 20]:
-        keys = hashes[start : min(start + (1 << 20), rows.stop)] >> drop
-        ends = np.append(np.flatnonzero(keys[1:] != keys[:-1]), len(keys) - 1)
-        starts[keys[ends] - first + 1] = start + ends + 1
-    np.maximum.accumulate(starts, out=starts)
+    _count_up(hashes[rows.start : rows.stop], drop, first, rows.start, starts)
     return key_bits, first, starts, hashes, contexts
+
+
+@leaf
+def _count_up(
+    hashes: NDArray[np.uint32], drop: int, first_key: int, offset: int, starts: NDArray[np.uint32]
+) -> None:
+    """Write where each key's postings start, for sorted hashes that lie at `offset`."""
+    for row in range(len(hashes)):
+        starts[np.uint64((hashes[row] >> drop) - first_key + 1)] = offset + row + 1
+    starts[0] = offset
+    for key in range(1, len(starts)):
+        starts[key] = max(starts[key], starts[key - 1])
 
 
 def _as_seeds(index: Index, hits: Hits) -> Seeds:

@@ -12,7 +12,6 @@ from tracksieve.audio.listen import listen, warm
 from tracksieve.audio.status import Status
 from tracksieve.catalogue import frames, slices, snapshots
 from tracksieve.catalogue.recordings import Recordings
-from tracksieve.catalogue.records import Snapshot
 from tracksieve.errors import TracksieveError, UsageError
 from tracksieve.fingerprint.method import Method, Query
 from tracksieve.inputs.schemas import METADATA
@@ -27,9 +26,10 @@ from tracksieve.stages.scan.records import Settings
 from tracksieve.stages.scan.schemas import MATCHES
 from tracksieve.storage import columns
 from tracksieve.storage.location import Location
+from tracksieve.storage.prefetch import HELD_BYTES, prefetch
 
-# About 150 MB at a time. An index no larger than this is simply read whole.
-SLICE_POSTINGS = 1 << 22
+# About 150 MB each. An index no larger than one slice is simply read whole.
+SLICE_POSTINGS, SLICES_AT_ONCE = 1 << 22, 2
 # When exact probes explain this much of a file, the rest of the index is not read.
 EXPLAINED = 0.9
 
@@ -58,7 +58,7 @@ def identify(
         for stream, query in streams.items():
             for effort in ("exact", settings.effort)[snapshot.postings <= SLICE_POSTINGS :]:
                 search = plan_search(method, effort, snapshot.postings, settings.min_score)
-                seeds = _seeds(root, snapshot, recordings, query, search, effort == "exact")
+                seeds = _seeds(root, recordings, query, search)
                 plays = by_stream[stream] = _verified(recordings, query, seeds, search)
                 found = match_rows(file_row, plays, recordings.tracks(plays), method.name)
                 if matched_seconds(found) >= EXPLAINED * file_row["duration"]:
@@ -112,25 +112,18 @@ def _hear(file: Location, method: Method, limits: Limits) -> Sequence[tuple[Row,
     return usable
 
 
-def _seeds(
-    root: Location,
-    snapshot: Snapshot,
-    recordings: Recordings,
-    query: Query,
-    search: Search,
-    exact: bool,
-) -> Any:
+def _seeds(root: Location, recordings: Recordings, query: Query, search: Search) -> Any:
+    """Return the chosen seeds. Of each slice, only what the query probes is sorted and held."""
     from tracksieve.matching.search.candidates import choose
     from tracksieve.matching.search.probes import probe_ranges
     from tracksieve.matching.search.seeds import build_index, find_seeds
 
-    sources, wanted = recordings.index_sources(), probe_ranges(query, search) if exact else None
-    seeds = np.concatenate(
-        [
-            find_seeds(
-                build_index(*slices.load(root, sources, *piece, wanted), search), query, search
-            )
-            for piece in grid.cut_index([source.file for source in sources], SLICE_POSTINGS)
-        ]
-    )
-    return choose(seeds, query, search)
+    sources, wanted = recordings.index_sources(), slices.disjoint(*probe_ranges(query, search))
+
+    def seed(piece: grid.Slice) -> Any:
+        index = build_index(*slices.load(root, sources, *piece, wanted), search)
+        return find_seeds(index, query, search)
+
+    pieces = grid.cut_index([source.file for source in sources], SLICE_POSTINGS)
+    by_slice = prefetch(seed, pieces, lambda _: HELD_BYTES / SLICES_AT_ONCE)
+    return choose(np.concatenate(list(by_slice)), query, search)
