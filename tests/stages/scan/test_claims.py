@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+import soxr
 
 import tracksieve
 from tests.library import name, write_manifest
@@ -94,7 +95,8 @@ def test_a_play_goes_to_the_track_that_the_file_goes_on_with(home):
 
 def test_a_play_that_goes_on_overtakes_a_stronger_one_that_stops():
     method = get_method("fine")
-    references = [method.reference([samples]) for samples in (SONG, SONG, SAMPLER)]
+    sounds = (soxr.resample(samples, RATE, method.rate) for samples in (SONG, SONG, SAMPLER))
+    references = [method.reference([sound]) for sound in sounds]
 
     def row(name, recording, seconds, ref_start, ber):
         times = {"query_start": 0, "query_end": seconds, "ref_start": ref_start}
