@@ -19,6 +19,19 @@ class Depth:
 
 
 @dataclass(frozen=True)
+class Growth:
+    """How a word's look-up narrows for each e-fold growth of the catalogue.
+
+    Keys get longer, and some of the added bits are tried both ways. So a word meets a smaller share
+    of the index, and the join's cost grows more slowly than the catalogue.
+    """
+
+    key_bits: float
+    unflipped_bits: float  # of those
+    flips_per_shifted_flip: float  # added at the original pitch, for each one at the others
+
+
+@dataclass(frozen=True)
 class Effort:
     """A search of a small catalogue. `plan_search` adapts it to a larger one."""
 
@@ -42,45 +55,45 @@ _WORDS = {
     "thorough": Effort((0.6, 1.65), 8, 12, 9, 2, 0.02, 4, 16),
 }
 _WORDS_AND_PEAKS = {
-    "exact": Effort((0.95, 1.05), 0, 22, 0, 0, 0.1, 8, 1, Depth(4, 16, 3, 13)),
+    "exact": Effort((0.95, 1.05), 0, 22, 0, 0, 0.1, 8, 1, original=Depth(4, 16, 3, 13)),
     "fast": Effort(
-        (0.7, 1.43),
-        6.3,
-        15,
-        5,
-        0,
-        0.12,
-        5,
-        1,
-        Depth(14, 32, 7, 14),
-        Depth(6, 16, 4, 17),
-        Depth(2, 12, 4, 17),
+        tempo=(0.7, 1.43),
+        semitones=6.3,
+        key_bits=15,
+        flips=4,
+        shifted_flips=0,
+        strictness=0.12,
+        least_support=5,
+        long_shots=1,
+        original=Depth(14, 32, 7, 14),
+        pitched=Depth(6, 16, 4, 17),
+        changed=Depth(2, 12, 4, 17),
     ),
     "normal": Effort(
-        (0.66, 1.52),
-        7.2,
-        13,
-        6,
-        1,
-        0.08,
-        2,
-        5,
-        Depth(32, 64, 12, 12.5),
-        Depth(14, 32, 7, 15.5),
-        Depth(4, 20, 4, 16),
+        tempo=(0.66, 1.52),
+        semitones=7.2,
+        key_bits=14,
+        flips=6,
+        shifted_flips=0,
+        strictness=0.08,
+        least_support=2,
+        long_shots=4,
+        original=Depth(32, 64, 12, 12.5),
+        pitched=Depth(12, 32, 5, 15.5),
+        changed=Depth(4, 20, 4, 16),
     ),
     "thorough": Effort(
-        (0.6, 1.65),
-        8.7,
-        12,
-        8,
-        3,
-        0.03,
-        2,
-        16,
-        Depth(64, 64, 28, 11),
-        Depth(32, 64, 12, 14),
-        Depth(16, 48, 9, 15),
+        tempo=(0.6, 1.65),
+        semitones=8.7,
+        key_bits=12,
+        flips=8,
+        shifted_flips=3,
+        strictness=0.03,
+        least_support=2,
+        long_shots=16,
+        original=Depth(64, 64, 28, 11),
+        pitched=Depth(32, 64, 12, 14),
+        changed=Depth(16, 48, 9, 15),
     ),
 }
 
@@ -91,3 +104,8 @@ def get_effort(name: str, tuning: Tuning) -> Effort:
     if name not in efforts:
         raise UsageError(f"{name!r} is not an effort; choose one of {', '.join(EFFORTS)}")
     return efforts[name]
+
+
+def get_growth(tuning: Tuning) -> Growth:
+    """Return a method's growth. Where peaks find most plays, words can narrow faster."""
+    return Growth(1.73, 1.2, 1.5) if tuning.layout.peak_columns else Growth(1.2, 0.74, 4)

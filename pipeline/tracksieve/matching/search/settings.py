@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tracksieve.errors import UsageError
 from tracksieve.fingerprint.method import Method, Tuning
-from tracksieve.matching.search.efforts import EFFORTS, Depth, Effort, get_effort
+from tracksieve.matching.search.efforts import EFFORTS, Depth, Effort, get_effort, get_growth
 from tracksieve.matching.search.hypotheses import Hypothesis, list_hypotheses
 
 __all__ = ["EFFORTS", "SMALL_CATALOGUE", "Search", "plan_search"]
@@ -19,10 +19,7 @@ LONGEST_KEY_BITS = 30  # a directory spans only its slice, and takes under a byt
 LONGEST_EXACT_KEY_BITS = 24  # the exact pass builds the whole directory for one file
 MOST_FLIPS = 12
 
-# For each e-fold growth of the catalogue: a probe meets less of the index, so that the join's cost
-# grows as the square root of its size, and seeds and plays need more, by the measured tails.
-KEY_BITS_PER_E = 1.2
-UNFLIPPED_BITS_PER_E = 0.74
+# For each e-fold growth of the catalogue, seeds and plays need more, by the measured tails.
 SEED_AGREEMENT_PER_E = 0.014
 SUPPORT_PER_E = 0.2
 SCORE_PER_E = 0.15
@@ -31,6 +28,10 @@ LONG_SHOTS_PER_E = 0.7  # more chance lines outrank a faint true one
 SHIFTED_STRICTNESS = 0.07  # the other pitches are many, and each is less likely
 TEMPO_FACTOR = 1.08  # between sweeps: at the end of a constellation, a frame either way
 PEAK_NATS_PER_E = 0.6
+# Few peaks survive a change of tempo or pitch. So theirs need more only after this many e-folds, and
+# from there on a change of tempo is probed with one more cell.
+CHANGED_GRACE = 2.5
+ANCHOR_LOSS_PER_E = 0.12  # the weakest anchors are given up, as chance would drown their hits
 
 
 @dataclass(frozen=True)
@@ -107,10 +108,12 @@ def plan_search(
         raise UsageError(f"the least score must be 0 or more, not {min_score}")
     growth = math.log(max(postings / (2 if chosen.original else 1) / SMALL_CATALOGUE, 1))
     longest = LONGEST_KEY_BITS if chosen.flips else LONGEST_EXACT_KEY_BITS
-    key_bits = min(chosen.key_bits + round(KEY_BITS_PER_E * growth), longest)
-    spare = key_bits - chosen.key_bits - round(UNFLIPPED_BITS_PER_E * growth)
+    per_e = get_growth(tuning)
+    key_bits = min(chosen.key_bits + round(per_e.key_bits * growth), longest)
+    spare = key_bits - chosen.key_bits - round(per_e.unflipped_bits * growth)
     flips = min(max(chosen.flips + spare, 0), MOST_FLIPS) if chosen.flips else 0
-    shifted_flips = min(max(chosen.shifted_flips + spare // 4, 0), flips)
+    shifted_spare = int(spare // per_e.flips_per_shifted_flip)
+    shifted_flips = min(max(chosen.shifted_flips + shifted_spare, 0), flips)
     hypotheses = list_hypotheses(tuning, method.words_per_frame, chosen.semitones)
     shifted = [hypothesis.tempo != 1 for hypothesis in hypotheses]
     agreement = tuning.seed_agreement + chosen.strictness + SEED_AGREEMENT_PER_E * growth
@@ -136,14 +139,16 @@ def plan_search(
 
 
 def _sweeps(effort: Effort, growth: float) -> tuple[Sweep, ...]:
-    def grown(depth: Depth) -> Depth:
-        return replace(depth, least_nats=depth.least_nats + PEAK_NATS_PER_E * growth)
+    def grown(depth: Depth, grace: float) -> Depth:
+        anchors = round(depth.anchor_ranks * math.exp(-ANCHOR_LOSS_PER_E * growth))
+        nats = depth.least_nats + PEAK_NATS_PER_E * max(growth - grace, 0)
+        return replace(depth, anchor_ranks=max(anchors, 1), least_nats=nats)
 
-    sweeps = [Sweep(1.0, 0, grown(effort.original))] if effort.original else []
+    sweeps = [Sweep(1.0, 0, grown(effort.original, 0))] if effort.original else []
     if effort.pitched and effort.changed:
         first, last = (round(math.log(tempo, TEMPO_FACTOR)) for tempo in effort.tempo)
-        sweeps += [
-            Sweep(TEMPO_FACTOR**n, effort.semitones, grown(effort.changed if n else effort.pitched))
-            for n in range(first, last + 1)
-        ]
+        changed = replace(effort.changed, cells=effort.changed.cells + (growth > CHANGED_GRACE))
+        for step in range(first, last + 1):
+            depth = grown(changed if step else effort.pitched, CHANGED_GRACE)
+            sweeps.append(Sweep(TEMPO_FACTOR**step, effort.semitones, depth))
     return tuple(sweeps)
