@@ -6,6 +6,7 @@ it has hardly any peaks, or it has one that glides.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,9 +23,7 @@ LONG_CELLS = 24  # 9 s, for the sounds that music resembles now and then
 TONE_CHANGE = 0.9
 NOISE_CHANGE, NOISE_BEND = 1.4, 0.25
 NOISY_HUM_CHANGE = 1.1
-PULSING_CHANGE, PULSING_BEND = 2.4, 0.23
-CLICK_LOUD_SHARE, CLICK_BEND, CLICK_PEAK_SHARE = 0.6, 0.33, 0.7
-CLICK_CHANGE = 7.0  # a drummer has several drums
+CLICK_BEND, CLICK_PEAK_SHARE = 0.33, 0.7
 LEAST_PEAKS = 3  # a beep has one and a dial tone two
 LEAST_LEAPS = 3  # spectra with several peaks, or whose one peak has jumped; a siren has none
 
@@ -35,6 +34,19 @@ _BINS_PER_FREEDOM = 1.94  # under a Hann window, neighbouring bins move together
 
 # Per cell and band: loud spectra, their shape's sum and sum of squares, peaks, and leaps.
 Cells = NDArray[np.float32]
+
+
+class Pulses(NamedTuple):
+    """The limits for sounds that come and go, which depend on how far a frame smears them."""
+
+    noise_change: float
+    noise_bend: float
+    click_loud_share: float
+    click_change: float  # a drummer has several drums
+
+
+IN_LONG_FRAMES = Pulses(2.4, 0.23, 0.6, 7.0)  # of 370 ms
+IN_SHORT_FRAMES = Pulses(1.4, 0.3, 0.35, 4.0)  # of 186 ms
 
 
 def describe(energies: Energies, audible: NDArray[np.bool_], inner_peaks: bool = False) -> Cells:
@@ -65,15 +77,17 @@ def describe(energies: Energies, audible: NDArray[np.bool_], inner_peaks: bool =
     return cells
 
 
-def distinctive(cells: Cells, bins_per_band: NDArray[np.intp]) -> NDArray[np.bool_]:
+def distinctive(
+    cells: Cells, bins_per_band: NDArray[np.intp], pulses: Pulses = IN_LONG_FRAMES
+) -> NDArray[np.bool_]:
     """For each cell, whether it lies outside every window of plain sound."""
     short, long = (measure(cells, width, bins_per_band) for width in (SHORT_CELLS, LONG_CELLS))
     tone = (short.change < TONE_CHANGE) | (short.peaks < LEAST_PEAKS) | (short.leaps < LEAST_LEAPS)
     noise = (short.change < NOISE_CHANGE) & (short.bend < NOISE_BEND)
     noisy_hum = long.change < NOISY_HUM_CHANGE
-    pulsing = (long.change < PULSING_CHANGE) & (long.bend < PULSING_BEND)
-    clicks = (long.loud_share < CLICK_LOUD_SHARE) & (long.bend < CLICK_BEND)
-    clicks &= (long.peaks > CLICK_PEAK_SHARE * len(bins_per_band)) & (long.change < CLICK_CHANGE)
+    pulsing = (long.change < pulses.noise_change) & (long.bend < pulses.noise_bend)
+    clicks = (long.loud_share < pulses.click_loud_share) & (long.change < pulses.click_change)
+    clicks &= (long.bend < CLICK_BEND) & (long.peaks > CLICK_PEAK_SHARE * len(bins_per_band))
     plain = np.convolve(tone | noise, np.ones(short.width))
     plain += np.convolve(noisy_hum | pulsing | clicks, np.ones(long.width))
     return np.asarray(plain == 0)

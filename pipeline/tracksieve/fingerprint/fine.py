@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint import packing, peaks, philips, spectrogram
-from tracksieve.fingerprint.distinctive import CELL_SPECTRA, describe, distinctive
+from tracksieve.fingerprint.distinctive import CELL_SPECTRA, IN_SHORT_FRAMES, describe, distinctive
 from tracksieve.fingerprint.method import (
     Layout,
     Method,
@@ -87,7 +87,8 @@ def reference(chunks: Iterable[Samples]) -> Reference:
         nothing = np.zeros(0, np.uint32)
         return Reference(nothing.reshape(0, WORDS), nothing, nothing)
     merit = np.concatenate(strength)
-    counted = distinctive(np.concatenate(cells), np.diff(_PLAIN_EDGES)).repeat(CELL_SPECTRA)
+    by_cell = distinctive(np.concatenate(cells), np.diff(_PLAIN_EDGES), IN_SHORT_FRAMES)
+    counted = by_cell.repeat(CELL_SPECTRA)
     marks = packing.make_marks(
         np.concatenate(audible), counted[: len(merit)], FRAMES_PER_POSTING, merit - merit.min()
     )

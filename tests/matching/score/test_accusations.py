@@ -58,6 +58,15 @@ def test_two_tracks_do_not_match_by_a_test_signal_that_opens_both(sieve, name):
     assert sieve.scan(join(opening, piece(50)), "thorough") == []
 
 
+def test_a_sparse_beat_on_several_drums_is_no_test_signal(sieve):
+    rng, beat = np.random.default_rng(0), silence(21)
+    fading = np.exp(-25 * TIME[: RATE // 2])
+    for start in np.arange(0, 20, 0.4):
+        drum = scipy.signal.lfilter([1], [1, -rng.uniform(0, 0.95)], noise(0.5, rng.integers(99)))
+        cut(beat, start, 21)[: len(fading)] += drum[: len(fading)] * fading / drum.std() / 10
+    assert len(sieve.of(beat).scan(cut(beat, 5, 15))) == 1
+
+
 def test_test_signals_match_no_music(sieve):
     assert sieve.scan(0.2 * join(*PLAIN.values())) == []
 
