@@ -17,17 +17,17 @@ from tracksieve.matching.verify import find_plays
 RATE = fine.METHOD.rate  # of every sound here
 
 
-def at_rate(method, sound):
+def at_rate(method, sound, rate=RATE):
     """The sound as a method's extractors take it."""
-    return [sound if method.rate == RATE else soxr.resample(sound, RATE, method.rate)]
+    return [sound if method.rate == rate else soxr.resample(sound, rate, method.rate)]
 
 
 class Sieve:
     """A catalogue of sounds in memory. A track's number is its place in the list."""
 
-    def __init__(self, method, sounds):
-        self.method = method
-        self.references = [method.reference(at_rate(method, sound)) for sound in sounds]
+    def __init__(self, method, sounds, rate=RATE):
+        self.method, self.rate = method, rate
+        self.references = [method.reference(at_rate(method, sound, rate)) for sound in sounds]
         postings = [make_postings(reference, method) for reference in self.references]
         hashes, contexts, frames = map(np.concatenate, zip(*postings, strict=True))
         tracks = np.repeat(np.arange(len(postings), dtype=np.uint32), [len(p[0]) for p in postings])
@@ -39,7 +39,7 @@ class Sieve:
         return Sieve(self.method, sounds)
 
     def query(self, sound):
-        return self.method.query(at_rate(self.method, sound))
+        return self.method.query(at_rate(self.method, sound, self.rate))
 
     def plan(self, effort="normal", min_score=None):
         return plan_search(self.method, effort, len(self.postings[0]), min_score)
@@ -100,14 +100,14 @@ def mix(sound, other, snr_db):
     return sound + other * (sound.std() / other.std() / 10 ** (snr_db / 20))
 
 
-def tune(seed, seconds, note_seconds=0.25, harmonics=1, scale=range(57, 81)):
+def tune(seed, seconds, note_seconds=0.25, harmonics=1, scale=range(57, 81), rate=RATE):
     """One plain voice. All tunes of the same arguments share instrument, scale and beat."""
-    time = np.arange(round(note_seconds * RATE)) / RATE
+    time = np.arange(round(note_seconds * rate)) / rate
     envelope = 0.2 * np.exp(-3 * time) * np.minimum(time / 0.01, 1)
     notes = []
     for note in np.random.default_rng(seed).choice(scale, round(seconds / note_seconds)):
         hertz = 440 * 2 ** ((note - 69) / 12)
-        orders = [order for order in range(1, harmonics + 1) if order * hertz < RATE / 2]
+        orders = [order for order in range(1, harmonics + 1) if order * hertz < rate / 2]
         notes.append(envelope * sum(np.sin(2 * np.pi * hertz * k * time) / k for k in orders))
     return join(*notes)
 

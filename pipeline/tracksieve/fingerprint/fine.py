@@ -189,7 +189,7 @@ def _pick_peaks(power: Floats, in_query: bool) -> peaks.Picked:
 TUNING = Tuning(
     taps=((0, KEY_WORD), (0, KEY_WORD - 1), (0, KEY_WORD + 1)),  # one clear frame is enough
     window_seconds=(spectrogram.FRAME_SAMPLES + LAG * spectrogram.HOP_SAMPLES) / spectrogram.RATE,
-    min_score=8.5,
+    min_score=9.5,
     sure_score=22.0,
     chance_agreement=0.07,
     independent_share=0.45,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from tests.matching.sieve import RATE, cut, join, mix, noise, piece, silence, tune
+from tests.matching.sieve import RATE, Sieve, cut, join, mix, noise, piece, silence, tune
 from tracksieve.matching.align.agreement import chance_variance
 
 TIME = np.arange(round(20 * RATE)) / RATE
@@ -81,13 +81,14 @@ def test_test_signals_match_no_music(sieve):
     ids=["sines", "one scale", "three harmonics"],
 )
 def test_plain_tunes_match_their_copies_and_not_each_other(sieve, style):
-    tunes = [tune(seed, 20, **style) for seed in range(30)]
-    sieve = sieve.of(*tunes)
+    rate = sieve.method.rate
+    tunes = [tune(seed, 20, **style, rate=rate) for seed in range(30)]
+    sieve = Sieve(sieve.method, tunes, rate)
     for track in range(0, 30, 6):
-        clip = mix(cut(tunes[track], 5.13, 15.13), noise(10), 40)
+        clip = mix(tunes[track][round(5.13 * rate) : round(15.13 * rate)], noise(10), 40)
         assert [number for number, _ in sieve.scan(clip)] == [track]
     for seed in range(100, 106):
-        assert sieve.scan(tune(seed, 20, **style)) == []
+        assert sieve.scan(tune(seed, 20, **style, rate=rate)) == []
 
 
 def test_a_users_threshold_replaces_ours(sieve):
