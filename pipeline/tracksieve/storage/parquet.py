@@ -3,7 +3,7 @@
 import hashlib
 import mmap
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ WRITE_OPTIONS = {"compression": "zstd", "write_page_checksum": True}
 TAIL_BYTES = 128 << 10
 # Reading past a gap of this size takes less time than another request to an object store.
 GAP_BYTES = 1 << 20
+_HUGE_PAGE_BYTES = 2 << 20
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,8 @@ class RowGroups:
         pieces = fetch(lambda span: self._file.read_bytes(*span), spans)
         with _naming_damage(self._file):
             for (start, end), piece in zip(spans, pieces, strict=True):
+                if end - start >= _HUGE_PAGE_BYTES:
+                    _use_huge_pages(image, start, end)
                 image[start:end] = piece
         return image
 
@@ -130,6 +133,13 @@ class RowGroups:
                 if columns is None or chunk.path_in_schema in columns:
                     start = chunk.dictionary_page_offset or chunk.data_page_offset
                     yield start, start + chunk.total_compressed_size
+
+
+def _use_huge_pages(image: mmap.mmap, start: int, end: int) -> None:
+    """Faulting small pages in one by one would take longer than the copy."""
+    with suppress(AttributeError, OSError):  # only Linux has them, and not always
+        first = start - start % mmap.PAGESIZE
+        image.madvise(mmap.MADV_HUGEPAGE, first, end - first)
 
 
 def _open(data: bytes | mmap.mmap, **options: Any) -> pq.ParquetFile:
