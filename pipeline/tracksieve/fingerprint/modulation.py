@@ -108,8 +108,8 @@ def _reference(chunks: Iterable[Samples], transform: Transform) -> Reference:
         audible.append(_is_audible(windows))
     if not words:
         return Reference(np.zeros((0, WORDS), np.uint32), np.zeros(0, np.uint32))
-    heard = np.concatenate(audible)
-    marks = packing.make_marks(heard, watch.counted()[: len(heard)], INDEX_EVERY)
+    is_audible = np.concatenate(audible)
+    marks = packing.make_marks(is_audible, watch.counted()[: len(is_audible)], INDEX_EVERY)
     return Reference(np.concatenate(words), marks)
 
 
