@@ -85,3 +85,13 @@ def test_a_crash_while_unpacking_fails_the_archive_alone():
     *_, archive = items
     assert (archive.member, archive.status) == (None, "failed")
     assert rows(encoded("mp3")) == [(None, "ok")]
+
+
+@each_format
+def test_unpacking_many_archives_leaves_no_decoder_with_more_open_files(pack):
+    def most_open_after(count):
+        for _ in range(count):
+            assert rows(pack({"a.txt": b"text"})) == [("a.txt", "not_audio"), (None, "ok")]
+        return max((decoder.num_fds() for decoder in decoders()), default=0)
+
+    assert most_open_after(1) + 3 > most_open_after(5)

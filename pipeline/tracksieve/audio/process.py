@@ -55,18 +55,20 @@ class Decoder:
                 env=os.environ | _ENVIRONMENT | {"PYTHONPATH": _import_path()},
                 process_group=0,  # Ctrl-C is the caller's business
             )
-        self._has_started = False
+        self._has_started = self._is_spent = False
         # One for each audio stream, the main one first. There are none while a file is under way.
         self.outcomes = [Outcome(Status.OK)]
 
     @property
     def is_free(self) -> bool:
-        """Whether the process is alive and has finished its last file."""
-        return bool(self.outcomes) and self._process.poll() is None
+        """Whether the process is alive, has finished its last file, and can take another."""
+        return bool(self.outcomes) and not self._is_spent and self._process.poll() is None
 
     def ask(self, descriptor: int, request: Request) -> Iterator[tuple[Message, int, bytearray]]:
         """Yield the messages about an open file. Once they end, `outcomes` holds the verdicts."""
         self.outcomes = []
+        # The binding of libarchive never frees an archive's descriptor, nor its dictionary.
+        self._is_spent = request.unpack == "7z"
         try:
             if not self._has_started:
                 self._channel.settimeout(_START_SECONDS)
