@@ -18,11 +18,7 @@ CELL_SPECTRA = 8  # the verdict is given for cells of 0.37 s
 SHORT_CELLS = 11  # 4 s, after which a sound that is clearly plain is known as such
 LONG_CELLS = 24  # 9 s, for the sounds that music resembles now and then
 
-# Change is the variance of the spectrum's shape over that of steady noise. Bend is how far the
-# mean shape is from smooth. The limits lie just past the test signals' own figures.
-TONE_CHANGE = 0.9
-NOISE_CHANGE, NOISE_BEND = 1.4, 0.25
-NOISY_HUM_CHANGE = 1.1
+NOISE_CHANGE = 1.4
 CLICK_BEND, CLICK_PEAK_SHARE = 0.33, 0.7
 LEAST_PEAKS = 3  # a beep has one and a dial tone two
 LEAST_LEAPS = 3  # spectra with several peaks, or whose one peak has jumped; a siren has none
@@ -36,17 +32,24 @@ _BINS_PER_FREEDOM = 1.94  # under a Hann window, neighbouring bins move together
 Cells = NDArray[np.float32]
 
 
-class Pulses(NamedTuple):
-    """The limits for sounds that come and go, which depend on how far a frame smears them."""
+class Bounds(NamedTuple):
+    """Where plain sound ends, for frames of one length: just past the test signals' own figures.
 
-    noise_change: float
+    Change is the variance of the spectrum's shape over that of steady noise. Bend is how far the
+    mean shape is from smooth. In shorter frames noise varies more, so all else has less change.
+    """
+
+    tone_change: float
+    noisy_hum_change: float
     noise_bend: float
+    pulsing_change: float
+    pulsing_bend: float
     click_loud_share: float
     click_change: float  # a drummer has several drums
 
 
-IN_LONG_FRAMES = Pulses(2.4, 0.23, 0.6, 7.0)  # of 370 ms
-IN_SHORT_FRAMES = Pulses(1.4, 0.3, 0.35, 4.0)  # of 186 ms
+IN_LONG_FRAMES = Bounds(0.9, 1.1, 0.25, 2.4, 0.23, 0.6, 7.0)  # of 370 ms
+IN_SHORT_FRAMES = Bounds(0.5, 0.65, 0.33, 1.4, 0.32, 0.35, 4.0)  # of 186 ms
 
 
 def describe(energies: Energies, audible: NDArray[np.bool_], inner_peaks: bool = False) -> Cells:
@@ -78,15 +81,16 @@ def describe(energies: Energies, audible: NDArray[np.bool_], inner_peaks: bool =
 
 
 def distinctive(
-    cells: Cells, bins_per_band: NDArray[np.intp], pulses: Pulses = IN_LONG_FRAMES
+    cells: Cells, bins_per_band: NDArray[np.intp], bounds: Bounds = IN_LONG_FRAMES
 ) -> NDArray[np.bool_]:
     """For each cell, whether it lies outside every window of plain sound."""
     short, long = (measure(cells, width, bins_per_band) for width in (SHORT_CELLS, LONG_CELLS))
-    tone = (short.change < TONE_CHANGE) | (short.peaks < LEAST_PEAKS) | (short.leaps < LEAST_LEAPS)
-    noise = (short.change < NOISE_CHANGE) & (short.bend < NOISE_BEND)
-    noisy_hum = long.change < NOISY_HUM_CHANGE
-    pulsing = (long.change < pulses.noise_change) & (long.bend < pulses.noise_bend)
-    clicks = (long.loud_share < pulses.click_loud_share) & (long.change < pulses.click_change)
+    tone = short.change < bounds.tone_change
+    tone |= (short.peaks < LEAST_PEAKS) | (short.leaps < LEAST_LEAPS)
+    noise = (short.change < NOISE_CHANGE) & (short.bend < bounds.noise_bend)
+    noisy_hum = long.change < bounds.noisy_hum_change
+    pulsing = (long.change < bounds.pulsing_change) & (long.bend < bounds.pulsing_bend)
+    clicks = (long.loud_share < bounds.click_loud_share) & (long.change < bounds.click_change)
     clicks &= (long.bend < CLICK_BEND) & (long.peaks > CLICK_PEAK_SHARE * len(bins_per_band))
     plain = np.convolve(tone | noise, np.ones(short.width))
     plain += np.convolve(noisy_hum | pulsing | clicks, np.ones(long.width))
