@@ -70,9 +70,10 @@ def test_a_sparse_beat_on_several_drums_is_no_test_signal(sieve):
 def test_a_pad_that_swells_slowly_is_no_test_signal(fine):
     rng = np.random.default_rng(0)
     notes = 220 * 2 ** (rng.choice(36, 12, replace=False) / 12)
-    voices = (sine(hertz) * (1.2 + np.sin(TIME * rng.uniform(0.6, 1.5))) for hertz in notes)
-    pad = (sum(voices) / 50 + noise(20) / 10).astype(np.float32)
-    assert len(fine.of(pad).scan(cut(pad, 5, 15))) == 1
+    voices = (sine(hertz) * (1.2 + np.sin(TIME * rng.uniform(0.2, 0.5))) for hertz in notes)
+    pad = (sum(voices) / 50 + noise(20) / 4).astype(np.float32)
+    ((_, play),) = fine.of(pad).scan(cut(pad, 5, 15))
+    assert not np.isnan(play.evidence.ber_along).any()
 
 
 def test_test_signals_match_no_music(sieve):
