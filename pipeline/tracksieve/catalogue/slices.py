@@ -116,14 +116,14 @@ def _rows_within(hashes: Hashes, wanted: Ranges) -> NDArray[np.intp]:
     near = slice(highs.searchsorted(hashes[0]), lows.searchsorted(hashes[-1], "right"))
     starts, ends = hashes.searchsorted(lows[near]), hashes.searchsorted(highs[near], "right")
     counts = ends - starts
-    return np.arange(counts.sum()) + np.repeat(ends - counts.cumsum(), counts)
+    return np.asarray(np.arange(counts.sum()) + np.repeat(ends - counts.cumsum(), counts))
 
 
 def _fetch(wanted: Ranges | None, read: _Read) -> Postings:
     piece = Postings(*(column.to_numpy() for column in read.file.read(read.groups).columns))
     if wanted is not None:
         rows = _rows_within(piece.hash, wanted)
-        piece = Postings(*(column[rows] for column in piece))
+        piece = Postings._make(column[rows] for column in piece)
     if read.source.numbering is None:
         return piece
     piece = piece._replace(recording=read.source.numbering.take(piece.recording))

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tracksieve.audio.archives.walk import Item, walk
+from tracksieve.audio.archives.item import Item
+from tracksieve.audio.archives.walk import walk
 from tracksieve.audio.listen import read_samples
 from tracksieve.config import Config
 from tracksieve.errors import TracksieveError, UsageError

@@ -99,9 +99,8 @@ def _partners(around: NDArray[np.int32]) -> NDArray[np.int32]:
     inside = (rows >= 0) & (rows < 2 * ROWS) & (intervals >= 0) & (intervals < INTERVALS)
     inside[:, _NEIGHBOURS] = False
     merit = around[2] << 8 | np.abs(run)
-    return (merit << CONTEXT_CELL_BITS | rows * INTERVALS + intervals) & _LAST | _last_unless(
-        inside
-    )
+    cells = merit << CONTEXT_CELL_BITS | rows * INTERVALS + intervals
+    return np.asarray(cells & _LAST | _last_unless(inside))
 
 
 def _last_unless(kept: NDArray[np.bool_]) -> NDArray[np.int32]:

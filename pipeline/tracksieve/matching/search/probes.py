@@ -38,7 +38,7 @@ def probe_ranges(query: Query, search: Search) -> tuple[NDArray[np.uint32], NDAr
         return np.array([0], np.uint32), np.array([WORD_MASK], np.uint32)
     query, drop = frozen(query, np.uint64), 32 - search.key_bits
     rules = (search.readings, _taps(search)[0], hashed_bits(search.tuning), search.key_bits)
-    low, rest = (probed_keys(query, *rules) << drop).astype(np.uint32), (1 << drop) - 1
+    low, rest = (probed_keys(query, *rules) << drop).astype(np.uint32), np.uint32((1 << drop) - 1)
     if not search.sweeps:
         return low, low | rest
     _, arrays = _peaks(query, search)

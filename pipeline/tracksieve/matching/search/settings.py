@@ -28,8 +28,8 @@ LONG_SHOTS_PER_E = 0.7  # more chance lines outrank a faint true one
 SHIFTED_STRICTNESS = 0.07  # the other pitches are many, and each is less likely
 TEMPO_FACTOR = 1.08  # between sweeps: at the end of a constellation, a frame either way
 PEAK_NATS_PER_E = 0.6
-# Few peaks survive a change of tempo or pitch. So theirs need more only after this many e-folds, and
-# from there on a change of tempo is probed with one more cell.
+# Few peaks survive a change of tempo or pitch. So theirs need more only after this many e-folds,
+# and from there on a change of tempo is probed with one more cell.
 CHANGED_GRACE = 2.5
 ANCHOR_LOSS_PER_E = 0.12  # the weakest anchors are given up, as chance would drown their hits
 

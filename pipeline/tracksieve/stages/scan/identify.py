@@ -100,7 +100,8 @@ def _hear(file: Location, method: Method, limits: Limits) -> Sequence[tuple[Row,
         if query is not None:
             usable += [] if item.is_further else [(vars(item) | {"uri": file.url}, {})]
             row, streams = usable[-1]
-            streams[item.stream], row["duration"] = query, max(row["duration"], item.duration)
+            streams[item.stream] = query
+            row["duration"] = max(row["duration"], item.duration or 0)
     if not usable:
         cause = next((item for item, _ in items if item.status != Status.OK), items[-1][0])
         raise TracksieveError(
