@@ -25,7 +25,7 @@ INGEST = {
     "index": (RECEIPT.format("index"), 0),
     "commit": ("PUT .*/snapshots/", 0),
     "ledger": ("PUT .*/cat/ledger/", 0),
-    "tidy": ("DELETE ", 0),
+    "tidy": ("DELETE ", 1),  # the first takes back the trial of a conditional write
 }
 SCAN = {
     "list": ("PUT .*/plan.json", 0),
