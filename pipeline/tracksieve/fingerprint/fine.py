@@ -192,6 +192,7 @@ TUNING = Tuning(
     min_score=9.5,
     sure_score=22.0,
     chance_agreement=0.07,
+    edge_share=1 / 3,
     independent_share=0.45,
     pitch=GRID,
     layout=Layout(

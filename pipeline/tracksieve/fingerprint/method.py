@@ -63,6 +63,7 @@ class Tuning:
     query_step: int = 1  # reference frames per query frame; the taps' offsets are multiples of it
     seed_agreement: float = 0.4  # the least 1 - 2 BER over a posting's bits, in a small catalogue
     chance_agreement: float = 0.12  # a play grows while its 1 - 2 BER stays above this
+    edge_share: float = 0.5  # a fading play ends at this share of its own agreement
     tempo_range: tuple[float, float] = (0.0, float("inf"))  # what the words can survive
     pitch: PitchGrid | None = None  # None if the method does not measure pitch
     views: tuple[View, ...] = (View(),)  # without a pitch grid; neighbours must be alike

@@ -12,30 +12,32 @@ from tracksieve.matching.search.settings import Search
 
 FADE_SECONDS = 1.0
 TAIL_SECONDS = 10.0  # chance does not carry a play further than this
-TAIL_SCORE = 4.0  # a tail much fainter than its play must reach this by itself
+TAIL_SHARE, TAIL_SCORE = 0.5, 4.0  # a tail so much fainter than its play must reach this by itself
 
 
 def trim(pair: Pair, line: Line, side: int, search: Search) -> Line:
-    """Move the start (side -1) or end (side 1) in, to the middle of its fade."""
+    """Move the start (side -1) or end (side 1) in, to where its fade has lost most agreement."""
     fade = search.frames(FADE_SECONDS)
     if line.end - line.start < 3 * fade:
         return line
     agreements, kinds = trace(pair, line)
     agreements, audible = agreements[::-side], kinds[::-side] > SILENT  # from the edge inwards
-    cut = _faint(agreements, audible, min(search.frames(TAIL_SECONDS), len(audible) - 2 * fade), 0)
+    longest = min(search.frames(TAIL_SECONDS), len(audible) - 2 * fade)
+    cut = _faint(agreements, audible, longest, 0, TAIL_SHARE)
     tail = _without(line, -side, len(audible) - cut + fade // 2)
     if cut <= fade or weigh(align(pair, [tail]), search)[1] >= TAIL_SCORE:
         cut = 0
     edge = slice(cut, cut + 3 * fade)
-    return _without(line, side, cut + _faint(agreements[edge], audible[edge], fade, fade))
+    faded = _faint(agreements[edge], audible[edge], fade, fade, search.tuning.edge_share)
+    return _without(line, side, cut + faded)
 
 
 def _faint(
-    agreements: NDArray[np.float64], audible: NDArray[np.bool_], most: int, skip: int
+    agreements: NDArray[np.float64], audible: NDArray[np.bool_], most: int, skip: int, share: float
 ) -> int:
-    """How many leading frames, up to `most`, fall short of half the level of those past `skip`."""
+    """How many leading frames, up to `most`, fall under a share of the level of those past `skip`."""
     level = agreements[skip:].sum() / max(audible[skip:].sum(), 1)
-    surplus = np.cumsum((agreements[:most] - level / 2) * audible[:most])
+    surplus = np.cumsum((agreements[:most] - share * level) * audible[:most])
     return int(np.argmin(surplus)) + 1 if surplus.min() < 0 else 0
 
 
