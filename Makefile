@@ -17,7 +17,7 @@ test: $(DEV)
 
 # Needs the Debian packages that .ci/run installs.
 test-system: $(DEV) $(EMULATORS)
-	$(BIN)/pytest -m system
+	$(BIN)/pytest -n 2 --dist loadfile -m system
 
 lint: $(DEV)
 	$(BIN)/ruff check .

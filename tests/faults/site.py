@@ -83,10 +83,11 @@ class Site:
     def check_report(self):
         assert result(self.out, self.config) == self.undisturbed.result
 
-    def check_catalogue(self):
+    def check_catalogue(self, removed=0):
         """It is whole, knows every file, and finds what an undisturbed one finds."""
         assert self.catalogue.verify().problems == []
-        assert self.catalogue.files()["status"].to_pylist() == ["ok"] * len(OLD + NEW)
+        statuses = sorted(self.catalogue.files()["status"].to_pylist())
+        assert statuses == ["ok"] * len(OLD + NEW) + ["removed"] * removed
         assert len(self.catalogue.tracks()) == len(OLD + NEW)
         out, crawl = self.folder / "check", self.undisturbed.folder / "sources/crawl"
         tracksieve.scan(crawl, self.cat, out, config=self.config, scheduler=self.scheduler)

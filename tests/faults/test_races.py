@@ -80,7 +80,7 @@ def test_an_ingest_and_a_compaction_both_land_while_a_scan_keeps_to_its_snapshot
     assert len(site.catalogue.identify(late / "track-9.flac")) == 1
     site.catalogue.remove(str(late / "track-9.flac"))
     site.catalogue.vacuum(retention=timedelta(0))
-    site.check_catalogue()
+    site.check_catalogue(removed=1)
 
 
 @on_disk_and_s3

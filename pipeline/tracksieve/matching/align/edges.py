@@ -35,7 +35,7 @@ def trim(pair: Pair, line: Line, side: int, search: Search) -> Line:
 def _faint(
     agreements: NDArray[np.float64], audible: NDArray[np.bool_], most: int, skip: int, share: float
 ) -> int:
-    """How many leading frames, up to `most`, fall under a share of the level of those past `skip`."""
+    """How many leading frames, up to `most`, fall under a share of the level past `skip`."""
     level = agreements[skip:].sum() / max(audible[skip:].sum(), 1)
     surplus = np.cumsum((agreements[:most] - share * level) * audible[:most])
     return int(np.argmin(surplus)) + 1 if surplus.min() < 0 else 0

@@ -74,13 +74,13 @@ _WORDS_AND_PEAKS = {
         semitones=7.2,
         key_bits=14,
         flips=6,
-        shifted_flips=0,
+        shifted_flips=1,
         strictness=0.08,
         least_support=2,
         long_shots=4,
         original=Depth(32, 64, 12, 12.5),
-        pitched=Depth(12, 32, 5, 15.5),
-        changed=Depth(4, 20, 4, 16),
+        pitched=Depth(14, 32, 7, 15.5),
+        changed=Depth(4, 20, 5, 16),
     ),
     "thorough": Effort(
         tempo=(0.6, 1.65),
@@ -108,4 +108,4 @@ def get_effort(name: str, tuning: Tuning) -> Effort:
 
 def get_growth(tuning: Tuning) -> Growth:
     """Return a method's growth. Where peaks find most plays, words can narrow faster."""
-    return Growth(1.73, 1.2, 1.5) if tuning.layout.peak_columns else Growth(1.2, 0.74, 4)
+    return Growth(1.73, 1.2, 3) if tuning.layout.peak_columns else Growth(1.2, 0.74, 4)

@@ -28,9 +28,7 @@ LONG_SHOTS_PER_E = 0.7  # more chance lines outrank a faint true one
 SHIFTED_STRICTNESS = 0.07  # the other pitches are many, and each is less likely
 TEMPO_FACTOR = 1.08  # between sweeps: at the end of a constellation, a frame either way
 PEAK_NATS_PER_E = 0.6
-# Few peaks survive a change of tempo or pitch. So theirs need more only after this many e-folds,
-# and from there on a change of tempo is probed with one more cell.
-CHANGED_GRACE = 2.5
+CHANGED_GRACE = 2.5  # e-folds before a changed copy's peaks need more: it has few that survive
 ANCHOR_LOSS_PER_E = 0.12  # the weakest anchors are given up, as chance would drown their hits
 
 
@@ -147,8 +145,7 @@ def _sweeps(effort: Effort, growth: float) -> tuple[Sweep, ...]:
     sweeps = [Sweep(1.0, 0, grown(effort.original, 0))] if effort.original else []
     if effort.pitched and effort.changed:
         first, last = (round(math.log(tempo, TEMPO_FACTOR)) for tempo in effort.tempo)
-        changed = replace(effort.changed, cells=effort.changed.cells + (growth > CHANGED_GRACE))
         for step in range(first, last + 1):
-            depth = grown(changed if step else effort.pitched, CHANGED_GRACE)
+            depth = grown(effort.changed if step else effort.pitched, CHANGED_GRACE)
             sweeps.append(Sweep(TEMPO_FACTOR**step, effort.semitones, depth))
     return tuple(sweeps)
