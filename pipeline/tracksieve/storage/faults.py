@@ -28,8 +28,15 @@ _BAD_CREDENTIALS = re.compile(
     r"CredentialUnavailableError|DefaultCredentialsError"
 )
 _ARCHIVED = ("InvalidObjectState", "BlobArchived", "BlobBeingRehydrated")
-# botocore's names for a connection that was made and then lost.
-_DROPPED = ("ConnectionClosedError", "ResponseStreamingError", "HTTPClientError")
+# botocore's and aiohttp's names for a connection that was made and then lost.
+_DROPPED = (
+    "ConnectionClosedError",
+    "ResponseStreamingError",
+    "HTTPClientError",
+    "ClientPayloadError",
+)
+# These describe a reply that was cut short or garbled, and carry a 400 that no store has sent.
+_PARSER_ERRORS = "aiohttp.http_exceptions"
 _STATUS_NAMES = ("status", "status_code", "code")
 # Refusals that another try may get past: S3's are of a slow or garbled upload, or of two at once.
 _PASSING_STATUSES = (408, 429)
@@ -113,7 +120,8 @@ def is_outage(error: StorageError) -> bool:
 def http_status(error: Exception) -> int:
     """Return the HTTP status with which a store refused, or 0. Each library has its own name."""
     found = [_s3_answer(error).get("ResponseMetadata", {}).get("HTTPStatusCode")]
-    found += (getattr(link, name, None) for link in _chain(error) for name in _STATUS_NAMES)
+    links = (link for link in _chain(error) if type(link).__module__ != _PARSER_ERRORS)
+    found += (getattr(link, name, None) for link in links for name in _STATUS_NAMES)
     return next((status for status in found if isinstance(status, int) and status >= 400), 0)
 
 
