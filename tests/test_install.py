@@ -27,7 +27,7 @@ def test_the_demo_runs_in_an_empty_environment(origin, tmp_path):
     run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
     run("env/bin/pip", "install", "--quiet", "--no-compile", package, cwd=tmp_path)
     done = run(tmp_path / "env/bin/tracksieve", "demo", "demo", cwd=tmp_path)
-    assert "Found 8 plays of 5 tracks in 7 files." in done.stdout
+    assert "Found 14 plays of 6 tracks in 10 files; 2 explained by a better play." in done.stdout
     assert "warning" not in done.stderr.lower()
     if origin == "wheel":
         check_a_manifest_that_pandas_wrote(tmp_path)

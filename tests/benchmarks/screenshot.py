@@ -51,7 +51,6 @@ def upload(folder, client):
 def draw(page):
     with chromium() as browser:
         show(browser, page, WIDTH, HEIGHT)
-        browser.find_elements("css selector", ".toggle")[0].click()
         picture = Image.open(io.BytesIO(browser.get_screenshot_as_png()))
     picture.convert("RGB").save(PICTURE, optimize=True)
 
@@ -65,7 +64,7 @@ def main():
         tracksieve.scan("s3://crawl", catalogue, out, workers=1)
         page = Path(scratch) / "report.html"
         with tracksieve.open_report(out) as report:
-            report.write_html(page)
+            report.write_html(page, audio=8)
         draw(page)
 
 

@@ -124,7 +124,7 @@ def draw(true: list[dict], outcomes: list[Outcome], threshold: float, path: Path
     axes.set_xticks(ticks, map(str, ticks))
     axes.minorticks_off()
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False)
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
     figure.savefig(path, dpi=110)
 
 

@@ -79,7 +79,8 @@ def test_each_night_equals_a_scan_from_scratch(tmp_path, ingest, scan, client, s
         world.add_or_change_a_file()
     ingest(manifest=world.manifest())
     for night in range(nights):
-        for change in world.random.choices(list(CHANGES), list(CHANGES.values()), k=3):
+        changes = world.random.choices(list(CHANGES), list(CHANGES.values()), k=3)
+        for change in changes:
             change(world)
         ingest(manifest=world.manifest())
         if world.random.random() < 0.4:
@@ -90,10 +91,12 @@ def test_each_night_equals_a_scan_from_scratch(tmp_path, ingest, scan, client, s
             stage = world.random.choice(["extract", "carry", "seeds", "verify", "report"])
             with suppress(KilledError):
                 scan(crawl, out, reuse=last, progress=killed_after(stage, tasks=1))
-        carried += scan(crawl, out, reuse=last).carried_matches
+        done = scan(crawl, out, reuse=last)
+        carried += done.carried_matches
         if last:
+            assert done.joined_seconds <= 6 * changes.count(World.add_or_change_a_file), night
             shutil.rmtree(last)
         scan(crawl, fresh)
         assert told(out) == told(fresh), night
         last = out
-    assert carried >= nights
+    assert carried >= 6
