@@ -144,7 +144,7 @@ def test_the_choice_does_not_depend_on_the_order_of_the_seeds(sieve, query):
 
 
 def test_doubtful_recordings_are_rationed_however_many_seeds_there_are(sieve):
-    query, search = sieve.query(piece(50)), sieve.plan()
+    query, search = sieve.query(piece(50)), replace(sieve.plan(), long_shots=2)
     search = replace(search, least_support=0, seed_agreement=(0.3,) * len(search.hypotheses))
     chosen = choose(sieve.seeds(query, search), query, search)
     stretch = chosen["query_frame"] < search.frames(10)
