@@ -23,7 +23,7 @@ from tracksieve.report.allow import AllowList
 from tracksieve.stages.scan import reports
 from tracksieve.stages.scan.records import Run
 from tracksieve.stages.scan.schemas import EVIDENCE, FILES, MATCHES
-from tracksieve.storage import documents
+from tracksieve.storage import columns, documents
 from tracksieve.storage.location import Location
 
 # Each is defined by views/NAME.sql, and may use those before it.
@@ -113,7 +113,10 @@ class Database:
         return pa.RecordBatchReader.from_batches(answer.schema, batches())
 
     def rows(self, query: str, **variables: object) -> list[dict[str, Any]]:
-        return list(self.stream(query, variables).read_all().to_pylist())
+        """Return the whole answer as Python values."""
+        answer = self.stream(query, variables).read_all()
+        by_row = zip(*map(columns.to_python, answer.columns), strict=True)
+        return [dict(zip(answer.column_names, row, strict=True)) for row in by_row]
 
     def _define(self, allowed: AllowList) -> None:
         run = self._connection.execute
@@ -143,9 +146,9 @@ class Database:
                 f"{url}/{reports.RUN} is damaged (a value is of the wrong kind); copy it again"
             ) from error
 
-    def _insert(self, table: str, *columns: Sequence[object]) -> None:
-        if columns and columns[0]:
-            rows = pa.table({str(number): list(values) for number, values in enumerate(columns)})
+    def _insert(self, table: str, *fields: Sequence[object]) -> None:
+        if fields and fields[0]:
+            rows = pa.table({str(number): list(values) for number, values in enumerate(fields)})
             self._connection.from_arrow(rows).insert_into(f"internal.{table}")
 
     def _attach(self, table: str, locations: Mapping[str, Location]) -> None:

@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tracksieve.errors import UsageError
+from tracksieve.storage import columns
 
 # What a spreadsheet would evaluate, including the full-width signs of East Asian keyboards.
 _FORMULA = re.compile("[\t\n]|[\\s\ufeff]*[-=+@\uff0d\uff1d\uff0b\uff20]")
@@ -28,10 +29,10 @@ def rows_of(answer: pa.RecordBatchReader) -> Iterator[list[Any]]:
     """Yield the answer's rows, as lists of values that JSON can hold."""
     for batch in answer:
         try:
-            columns = [_in_microseconds(column).to_pylist() for column in batch.columns]
+            values = [columns.to_python(column) for column in batch.columns]
         except (OverflowError, ValueError) as error:  # such as a date in the year 10000
             raise UsageError(f"cannot show a value: {error}; cast it to VARCHAR") from error
-        for row in zip(*columns, strict=True):
+        for row in zip(*values, strict=True):
             yield [_plain(value) for value in row]
 
 
@@ -137,10 +138,3 @@ def _distinct(names: list[str]) -> list[str]:
             free = f"{name}_{number}"
         taken.append(free)
     return taken
-
-
-def _in_microseconds(column: pa.Array) -> pa.Array:
-    """Return times as exact as Python's own, since pyarrow needs pandas for finer ones."""
-    if pa.types.is_timestamp(column.type) and column.type.unit == "ns":
-        return column.cast(pa.timestamp("us", column.type.tz), safe=False)
-    return column

@@ -22,6 +22,27 @@ def from_rows(rows: Iterable[Mapping[str, Any]], schema: pa.Schema) -> pa.Table:
     return pa.concat_tables(chunks)
 
 
+def to_python(column: pa.Array | pa.ChunkedArray) -> list[Any]:
+    """Return a column's values, with times cut to microseconds. Finer ones would need pandas."""
+    if (coarse := _in_microseconds(column.type)) != column.type:
+        column = column.cast(coarse, safe=False)
+    return list(column.to_pylist())
+
+
+def _in_microseconds(kind: pa.DataType) -> pa.DataType:
+    if pa.types.is_struct(kind):
+        return pa.struct([field.with_type(_in_microseconds(field.type)) for field in kind])
+    if pa.types.is_map(kind):
+        return pa.map_(_in_microseconds(kind.key_type), _in_microseconds(kind.item_type))
+    if pa.types.is_list(kind):
+        return pa.list_(_in_microseconds(kind.value_type))
+    if getattr(kind, "unit", None) != "ns":
+        return kind
+    if pa.types.is_timestamp(kind):
+        return pa.timestamp("us", kind.tz)
+    return pa.time64("us") if pa.types.is_time(kind) else pa.duration("us")
+
+
 def mask(column: pa.ChunkedArray) -> Mask:
     """Return a column of booleans as a numpy array, with null as false."""
     return np.asarray(pc.fill_null(column, False), dtype=bool)
