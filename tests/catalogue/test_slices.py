@@ -17,7 +17,7 @@ RECORDINGS = 10
 def stored(tmp_path, monkeypatch):
     """Three unlike segments with dead recordings, and their live postings as sorted tuples."""
     monkeypatch.setattr(index, "GROUP_POSTINGS", 16)
-    monkeypatch.setattr(slices, "CELL_GROUPS", 2)
+    monkeypatch.setattr(slices, "RUN_GROUPS", 2)
     monkeypatch.setattr(slices, "READ_GROUPS", 5)
     root, random = Storage().at(tmp_path), np.random.default_rng(1)
     sources, live = [], []
@@ -53,9 +53,9 @@ def test_only_wanted_hashes_are_loaded_and_most_others_are_not_read(stored, monk
     root, sources, live = stored
     lows = np.array([row[0] for row in live if 0 < row[0] < 2**31 - 1][::300] * 2, np.uint32)
     highs = lows + np.arange(len(lows), dtype=np.uint32) * 2**19
-    decoded, read = [], RowGroups.read
+    decoded, fetch = [], RowGroups.fetch
     monkeypatch.setattr(
-        RowGroups, "read", lambda file, groups: decoded.extend(groups) or read(file, groups)
+        RowGroups, "fetch", lambda file, groups: decoded.extend(groups) or fetch(file, groups)
     )
     found = as_tuples(slices.load(root, sources, 0, BUCKETS, slices.disjoint(lows, highs)))
     assert sorted(found) == [row for row in live if ((lows <= row[0]) & (row[0] <= highs)).any()]

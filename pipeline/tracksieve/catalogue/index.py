@@ -74,15 +74,18 @@ def _order(hashes: Hashes) -> NDArray[np.intp]:
 
 
 def write(root: Location, folder: str, postings: Postings, low: int, high: int) -> IndexFile:
+    # Decompressing is most of the cost of a read, so it is kept to the columns where it saves space.
+    packed = ["hash", "recording"] if postings.recording.max(initial=0) < 256 else ["hash"]
     data = parquet.encode(
         pa.table(list(postings), schema=INDEX),
         row_group_size=GROUP_POSTINGS,
         use_dictionary=False,
         write_statistics=["hash"],
+        compression={name: "zstd" if name in packed else "none" for name in INDEX.names},
         column_encoding={
             "hash": "DELTA_BINARY_PACKED",
-            "recording": "BYTE_STREAM_SPLIT",
-            "frame": "BYTE_STREAM_SPLIT",
+            "recording": "BYTE_STREAM_SPLIT" if "recording" in packed else "DELTA_BINARY_PACKED",
+            "frame": "DELTA_BINARY_PACKED",
         },
     )
     stored = parquet.store(root, folder, data)

@@ -1,12 +1,10 @@
 """Loading a slice of the index from any number of segments, in little more than its own size.
 
-The slice is divided into cells by hash. Each file's postings go straight to their cells, and each
-cell is then sorted on its own.
+The files are decoded a few row groups at a time, in the order of those runs' first hashes. All that
+lies below the next run's first hash is then complete, and is merged while it is still in the cache.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import partial
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,25 +16,24 @@ from tracksieve.storage.location import Location
 from tracksieve.storage.parquet import RowGroups
 from tracksieve.storage.prefetch import prefetch
 
-# A cell has this many row groups for each file that overlaps it, so it wastes little on those
-# that lie across its edges.
-CELL_GROUPS = 32
-# About 6 MB a request.
+# About 6 MB a request,
 READ_GROUPS = 64
-# Fetched bytes, the Arrow table and its numpy copy are all held for a moment.
-_READ_BYTES_PER_POSTING = 48
+# and about 1 MB decoded at once.
+RUN_GROUPS = 8
+_STORED_BYTES_PER_POSTING = 13
 _KINDS = (np.uint32, np.uint64, np.uint32, np.uint32)
 
 Ranges = tuple[Hashes, Hashes]
 
 
 class _Read(NamedTuple):
-    """Some row groups of one file, and for each its first hash, last hash and number of rows."""
+    """Some row groups of one file, and the first hash of each."""
 
     source: Source
     file: RowGroups
     groups: list[int]
-    extents: NDArray[np.int64]
+    firsts: list[int]
+    postings: int
 
 
 def load(
@@ -54,24 +51,13 @@ def load(
         for source, file in zip(sources, files, strict=True)
         for read in _plan_reads(source, file, span, wanted)
     ]
-    edges, rooms = _cells(reads, span)
-    starts = np.cumsum([0, *rooms])
-    columns: list[NDArray[Any]] = [np.empty(starts[-1], kind) for kind in _KINDS]
-    ends = starts[:-1].copy()
-    for piece in prefetch(partial(_fetch, wanted), reads, _held_bytes):
-        cuts = [*piece.hash.searchsorted(edges[:-1].astype(np.uint32))]
-        cuts.append(piece.hash.searchsorted(np.uint32(span[1] - 1), "right"))
-        for cell in np.flatnonzero(np.diff(cuts)):
-            first, end = cuts[cell], cuts[cell + 1]
-            for column, values in zip(columns, piece, strict=True):
-                column[ends[cell] : ends[cell] + end - first] = np.asarray(values)[first:end]
-            ends[cell] += end - first
+    # Pages that are never written take no memory.
+    columns: list[NDArray[Any]] = [np.empty(sum(r.postings for r in reads), k) for k in _KINDS]
     filled = 0
-    for start, end in zip(starts, ends, strict=False):
-        order = np.argsort(columns[0][start:end], kind="stable")  # merges the sorted runs
-        for column in columns:
-            column[filled : filled + end - start] = column[start:end].take(order)
-        filled += end - start
+    for runs in _complete_runs(reads, span, wanted):
+        end = filled + sum(len(run.hash) for run in runs)
+        _merge(runs, [column[filled:end] for column in columns])
+        filled = end
     return Postings(*(column[:filled] for column in columns))
 
 
@@ -88,27 +74,69 @@ def _plan_reads(
     groups = map(file.metadata.row_group, range(len(file)))
     described = ((group.column(0).statistics, group.num_rows) for group in groups)
     extents = np.array([(hashes.min, hashes.max, rows) for hashes, rows in described], np.int64)
-    first, last, _ = extents.reshape(-1, 3).T.astype(np.uint32)
+    first, last, rows = extents.reshape(-1, 3).T.astype(np.uint32)
     needed = (first < span[1]) & (last >= span[0])
     if wanted is not None:
         needed &= wanted[0].searchsorted(last, "right") > wanted[1].searchsorted(first)
     numbers = np.flatnonzero(needed)
     for start in range(0, len(numbers), READ_GROUPS):
         some = numbers[start : start + READ_GROUPS]
-        yield _Read(source, file, some.tolist(), extents[some])
+        yield _Read(source, file, some.tolist(), first[some].tolist(), int(rows[some].sum()))
 
 
-def _cells(reads: Sequence[_Read], span: tuple[int, int]) -> tuple[NDArray[np.int64], list[int]]:
-    """The hashes at which cells meet, and the most postings that each cell can hold."""
-    first, last, rows = np.concatenate([np.empty((0, 3), np.int64), *(r.extents for r in reads)]).T
-    ordered = np.sort(first)
-    depth = np.max(np.arange(len(first)) - np.sort(last).searchsorted(ordered), initial=0) + 1
-    edges = np.union1d(ordered[:: CELL_GROUPS * depth].clip(span[0]), span)
-    return edges, [rows[(first < end) & (last >= start)].sum() for start, end in pairwise(edges)]
+def _complete_runs(
+    reads: Sequence[_Read], span: tuple[int, int], wanted: Ranges | None
+) -> Iterator[list[Postings]]:
+    """Yield, for successive ranges of hashes within the span, the sorted runs that fill each."""
+    held: list[Postings] = []
+    for first, run in _decode_in_order(reads, wanted):
+        parts = [_split(each, min(first, span[1])) for each in held]
+        yield [below for below, _ in parts]
+        held = [rest for _, rest in (*parts, _split(run, span[0])) if len(rest.hash)]
+    yield [_split(each, span[1])[0] for each in held]
 
 
-def _held_bytes(read: _Read) -> int:
-    return int(read.extents[:, 2].sum()) * _READ_BYTES_PER_POSTING
+def _decode_in_order(
+    reads: Sequence[_Read], wanted: Ranges | None
+) -> Iterator[tuple[int, Postings]]:
+    """Yield each run with its first stored hash, in the order of those."""
+    reads = sorted(reads, key=lambda read: read.firsts[0])
+    fetched = prefetch(
+        lambda read: read.file.fetch(read.groups),
+        reads,
+        lambda read: read.postings * _STORED_BYTES_PER_POSTING,
+    )
+    decoders = {}
+    for first, number, start in sorted(
+        (read.firsts[start], number, start)
+        for number, read in enumerate(reads)
+        for start in range(0, len(read.groups), RUN_GROUPS)
+    ):
+        read, end = reads[number], start + RUN_GROUPS
+        if not start:
+            decoders[number] = next(fetched)
+        decode = decoders[number] if end < len(read.groups) else decoders.pop(number)
+        run = Postings(*(column.to_numpy() for column in decode(read.groups[start:end]).columns))
+        yield first, _kept(run, read.source.numbering, wanted)
+
+
+def _split(run: Postings, edge: int) -> tuple[Postings, Postings]:
+    """Return the postings whose hashes lie below `edge`, and the rest."""
+    at = run.hash.searchsorted(np.uint32(edge - 1), "right") if edge else 0
+    return Postings._make(c[:at] for c in run), Postings._make(c[at:] for c in run)
+
+
+def _merge(runs: Sequence[Postings], into: Sequence[NDArray[Any]]) -> None:
+    if not (runs := [run for run in runs if len(run.hash)]):
+        return
+    if len(runs) == 1:
+        for column, values in zip(into, runs[0], strict=True):
+            column[:] = values
+        return
+    joined = [np.concatenate(column) for column in zip(*runs, strict=True)]
+    order = np.argsort(joined[0], kind="stable")  # merges the sorted runs
+    for column, values in zip(into, joined, strict=True):
+        values.take(order, out=column, mode="clip")  # with "raise", numpy makes another copy
 
 
 def _rows_within(hashes: Hashes, wanted: Ranges) -> NDArray[np.intp]:
@@ -119,13 +147,13 @@ def _rows_within(hashes: Hashes, wanted: Ranges) -> NDArray[np.intp]:
     return np.asarray(np.arange(counts.sum()) + np.repeat(ends - counts.cumsum(), counts))
 
 
-def _fetch(wanted: Ranges | None, read: _Read) -> Postings:
-    piece = Postings(*(column.to_numpy() for column in read.file.read(read.groups).columns))
+def _kept(run: Postings, numbering: NDArray[np.uint32] | None, wanted: Ranges | None) -> Postings:
+    """Return the wanted postings of live recordings, under their new numbers."""
     if wanted is not None:
-        rows = _rows_within(piece.hash, wanted)
-        piece = Postings._make(column[rows] for column in piece)
-    if read.source.numbering is None:
-        return piece
-    piece = piece._replace(recording=read.source.numbering.take(piece.recording))
-    live = piece.recording != DEAD
-    return piece if live.all() else Postings(*(column[live] for column in piece))
+        rows = _rows_within(run.hash, wanted)
+        run = Postings._make(column.take(rows) for column in run)
+    if numbering is None:
+        return run
+    run = run._replace(recording=numbering.take(run.recording))
+    live = run.recording != DEAD
+    return run if live.all() else Postings._make(column[live] for column in run)

@@ -1,9 +1,10 @@
 """Parquet files on storage: written whole, read whole or by row group."""
 
 import hashlib
-import mmap
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+import io
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +20,6 @@ WRITE_OPTIONS = {"compression": "zstd", "write_page_checksum": True}
 TAIL_BYTES = 128 << 10
 # Reading past a gap of this size takes less time than another request to an object store.
 GAP_BYTES = 1 << 20
-_HUGE_PAGE_BYTES = 2 << 20
 
 
 @dataclass(frozen=True)
@@ -101,29 +101,28 @@ class RowGroups:
 
     def read(self, groups: Sequence[int], columns: Sequence[str] | None = None) -> pa.Table:
         """Fetch these row groups, and return their columns, or only those that are named."""
-        image = self._tail if len(self._tail) == self._size else self._image(groups, columns)
-        with _naming_damage(self._file):
-            reader = _open(image, metadata=self.metadata)
-            return reader.read_row_groups(groups, columns, use_threads=False)
+        return self.fetch(groups, columns)(groups)
 
-    def _image(self, groups: Sequence[int], columns: Sequence[str] | None) -> mmap.mmap:
-        """Return a sparse copy of the file that holds the footer and the wanted columns.
-
-        Pages that are never written take no memory.
-        """
-        image = mmap.mmap(-1, self._size, flags=mmap.MAP_PRIVATE)
-        tail_start = self._size - len(self._tail)
-        image[tail_start:] = self._tail
-        spans = [(a, min(b, tail_start)) for a, b in self._spans(groups, columns) if a < tail_start]
-        spans = list(_coalesce(sorted(spans)))
-        fetch = prefetch if len(spans) > 1 and not self._file.is_local else map
-        pieces = fetch(lambda span: self._file.read_bytes(*span), spans)
+    def fetch(
+        self, groups: Sequence[int], columns: Sequence[str] | None = None
+    ) -> Callable[[Sequence[int]], pa.Table]:
+        """Fetch these row groups, and return a function that decodes any of them."""
+        source = pa.BufferReader(self._tail)
+        if len(self._tail) < self._size:
+            tail_start = self._size - len(self._tail)
+            spans = sorted(span for span in self._spans(groups, columns) if span[0] < tail_start)
+            spans = list(_coalesce(spans))
+            each = prefetch if len(spans) > 1 and not self._file.is_local else map
+            pieces = each(lambda span: (span[0], self._file.read_bytes(*span)), spans)
+            source = pa.PythonFile(_Pieces([*pieces, (tail_start, self._tail)], self._size), "r")
         with _naming_damage(self._file):
-            for (start, end), piece in zip(spans, pieces, strict=True):
-                if end - start >= _HUGE_PAGE_BYTES:
-                    _use_huge_pages(image, start, end)
-                image[start:end] = piece
-        return image
+            reader = _open(source, metadata=self.metadata)
+
+        def decode(some: Sequence[int]) -> pa.Table:
+            with _naming_damage(self._file):
+                return reader.read_row_groups(some, columns, use_threads=False)
+
+        return decode
 
     def _spans(
         self, groups: Sequence[int], columns: Sequence[str] | None
@@ -135,15 +134,33 @@ class RowGroups:
                     yield start, start + chunk.total_compressed_size
 
 
-def _use_huge_pages(image: mmap.mmap, start: int, end: int) -> None:
-    """Faulting small pages in one by one would take longer than the copy."""
-    with suppress(AttributeError, OSError):  # only Linux has them, and not always
-        first = start - start % mmap.PAGESIZE
-        image.madvise(mmap.MADV_HUGEPAGE, first, end - first)
+class _Pieces(io.RawIOBase):
+    """A file of which only some pieces were fetched. pyarrow reads those without a copy."""
+
+    def __init__(self, pieces: Sequence[tuple[int, bytes]], size: int) -> None:
+        self._pieces, self._size, self._position = pieces, size, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def read_buffer(self, count: int) -> memoryview:
+        start, data = self._pieces[bisect_right(self._pieces, self._position, key=_start) - 1]
+        found = memoryview(data)[self._position - start :][:count]
+        self._position += len(found)
+        return found
 
 
-def _open(data: bytes | mmap.mmap, **options: Any) -> pq.ParquetFile:
-    return pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True, **options)
+def _start(piece: tuple[int, bytes]) -> int:
+    return piece[0]
+
+
+def _open(source: bytes | pa.NativeFile, **options: Any) -> pq.ParquetFile:
+    source = pa.BufferReader(source) if isinstance(source, bytes) else source
+    return pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False, **options)
 
 
 def _coalesce(spans: Iterable[tuple[int, int]]) -> Iterator[tuple[int, int]]:

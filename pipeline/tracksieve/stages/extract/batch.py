@@ -9,8 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tracksieve.audio.listen import warm
+from tracksieve.catalogue import frames
 from tracksieve.catalogue.frames import Frames
 from tracksieve.errors import TracksieveError
+from tracksieve.fingerprint.registry import get_method
 from tracksieve.stages.extract import freshness
 from tracksieve.stages.extract.decode import decode, decode_family
 from tracksieve.stages.extract.fetch import fetch_all
@@ -27,7 +29,8 @@ def extract(job: Extraction, name: str, inputs: pa.Table, earlier: Mapping[int, 
 
     An input whose `_earlier` is set is copied from that batch, or decoded if the copy fails.
     """
-    writer = PartWriter(job.to, name)
+    encode = frames.query_encoder(get_method(job.method)) if job.as_queries else frames.encode
+    writer = PartWriter(job.to, name, encode)
     warnings: list[str] = []
     copied = _copy_all(writer, inputs, earlier, warnings)
     fresh = inputs.filter(~columns.among(inputs["uri"], copied))

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from tracksieve.audio.status import Status
 from tracksieve.catalogue import frames
-from tracksieve.catalogue.frames import Frames
+from tracksieve.catalogue.frames import Encoder, Frames
 from tracksieve.catalogue.records import FramesFile
 from tracksieve.catalogue.schemas import LEDGER
 from tracksieve.runtime.runner import Stage
@@ -123,10 +123,10 @@ class Destination:
 class PartWriter:
     """Takes a batch's rows one at a time, and writes a part whenever enough have come."""
 
-    def __init__(self, to: Destination, batch: str) -> None:
+    def __init__(self, to: Destination, batch: str, encode: Encoder = frames.encode) -> None:
         self.parts: list[Part] = []
         self.statuses: Counter[str] = Counter()
-        self._to, self._batch = to, batch
+        self._to, self._batch, self._encode = to, batch, encode
         self._rows: list[Row] = []
         self._recordings: list[Frames] = []
         self._copied_from: set[str] = set()
@@ -175,6 +175,6 @@ class PartWriter:
     def _write_frames(self) -> FramesFile | None:
         if not self._recordings:
             return None
-        data = frames.encode(self._recordings)
+        data = self._encode(self._recordings)
         stored = asdict(parquet.store(self._to.root, self._to.fingerprints, data))
         return FramesFile(**stored, recordings=len(self._recordings), seconds=self._seconds)

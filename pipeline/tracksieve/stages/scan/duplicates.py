@@ -45,7 +45,7 @@ def find_duplicates(runner: Runner, options: ReportOptions) -> ScanSummary:
 
 def restate(to: Destination, catalogue: Pin, method: str, name: str, tracks: pa.Table) -> Batch:
     """Write these tracks as the parts that a scan's extract task would."""
-    writer, rows = PartWriter(to, name), defaultdict(list)
+    writer, rows = PartWriter(to, name, frames.query_encoder(get_method(method))), defaultdict(list)
     for row in tracks.to_pylist():
         rows[row.pop("_number")].append(row)
     verdict = {"status": Status.OK, "archive": False, "scanned_at": datetime.now(UTC)}
