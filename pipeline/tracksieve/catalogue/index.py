@@ -74,7 +74,7 @@ def _order(hashes: Hashes) -> NDArray[np.intp]:
 
 
 def write(root: Location, folder: str, postings: Postings, low: int, high: int) -> IndexFile:
-    # Decompressing is most of the cost of a read, so it is kept to the columns where it saves space.
+    # Decompressing is most of a read, so it is kept to the columns where it saves much space.
     packed = ["hash", "recording"] if postings.recording.max(initial=0) < 256 else ["hash"]
     data = parquet.encode(
         pa.table(list(postings), schema=INDEX),

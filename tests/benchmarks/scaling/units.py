@@ -14,13 +14,14 @@ import numpy as np
 from tracksieve.catalogue import frames, index, slices, snapshots
 from tracksieve.catalogue.recordings import Recordings
 from tracksieve.fingerprint.fine import METHOD
-from tracksieve.matching.search.candidates import choose
-from tracksieve.matching.search.seeds import build_index, find_seeds
+from tracksieve.matching.search.candidates import STRETCH_SECONDS, choose
+from tracksieve.matching.search.seeds import Index, build_index, find_all_seeds
 from tracksieve.matching.search.settings import Search, plan_search
 from tracksieve.matching.verify import find_plays
+from tracksieve.stages import plan
 from tracksieve.stages.extract.parts import parts_of
 from tracksieve.stages.scan import reports
-from tracksieve.stages.scan.join import grid
+from tracksieve.stages.scan.join import grid, windows
 from tracksieve.stages.scan.join.seed_tables import by_recording
 from tracksieve.storage.location import Location, Storage
 
@@ -83,8 +84,8 @@ def _look_up(recordings: Recordings, root: Location, scale: float, queries: list
 
     def stream(postings: Sequence[np.ndarray]) -> tuple[int, float]:
         built = build_index(*postings, search)
-        find_seeds(built, queries[0], search)
-        return _timed(lambda: sum(len(find_seeds(built, query, search)) for query in queries))
+        find_all_seeds(built, queries[:1], search)
+        return _timed(lambda: sum(map(len, _seeds(built, queries, search))))
 
     def costs(piece: grid.Slice) -> tuple[float, float, float]:
         postings = _scaled(slices.load(root, sources, *piece), scale)
@@ -97,13 +98,20 @@ def _look_up(recordings: Recordings, root: Location, scale: float, queries: list
     return dict(zip(("all", "each", "seeds"), means.tolist(), strict=True))
 
 
+def _seeds(built: Index, queries: list, search: Search) -> list:
+    """Each query's seeds, sought in batches as long as those of the seeds task."""
+    length = windows.WINDOW_STRETCHES * search.frames(STRETCH_SECONDS)
+    batches = plan.group(queries, len, length)
+    return [seeds for batch in batches for seeds in find_all_seeds(built, batch, search)]
+
+
 def _verifying(recordings: Recordings, root: Location, search: Search, queries: list) -> dict:
     """The time for a candidate that leads nowhere, and per crawled second for all the others."""
     sources, seeds = recordings.index_sources(), [[] for _ in queries]
     for piece in grid.cut_index([source.file for source in sources], SLICE_POSTINGS):
         built = build_index(*slices.load(root, sources, *piece), search)
-        for own, query in zip(seeds, queries, strict=True):
-            own.append(find_seeds(built, query, search))
+        for own, found in zip(seeds, _seeds(built, queries, search), strict=True):
+            own.append(found)
     chosen = [choose(np.concatenate(s), q, search) for s, q in zip(seeds, queries, strict=True)]
     wanted = np.unique(np.concatenate(chosen)["recording"]).tolist()
     references = {n: frames.to_reference(each) for n, each in recordings.frames(wanted)}

@@ -40,8 +40,9 @@ def _compile(function: Function, **more: bool) -> Function:
 
 def frozen(array: NDArray[Any], dtype: type[Scalar]) -> NDArray[Scalar]:
     """A read-only contiguous view. numba would compile a kernel again for each other kind."""
-    view = np.require(array, dtype, ["C", "A"]).view()
-    view.flags.writeable = False
+    view = np.ascontiguousarray(array, dtype).view()
+    view = view if view.flags.aligned else view.copy()
+    view.setflags(write=False)
     return view
 
 

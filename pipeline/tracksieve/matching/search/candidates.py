@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query
-from tracksieve.matching.kernels.jit import kernel
+from tracksieve.matching.kernels.jit import kernel, leaf, signed
 from tracksieve.matching.search.probes import NATS_PER_AGREEMENT
-from tracksieve.matching.search.ranking import best_of_groups
+from tracksieve.matching.search.ranking import best_of_groups, quick_order
 from tracksieve.matching.search.seeds import Seeds
 from tracksieve.matching.search.settings import SMALL_CATALOGUE, Search
 
@@ -37,11 +37,15 @@ def choose(seeds: Seeds, query: Query, search: Search) -> Seeds:
     )
     frames, parts = np.ascontiguousarray(seeds["query_frame"]), [seeds[:0]]
     for start in range(0, len(query), span):
-        near = seeds[(frames >= max(start - margin, 0)) & (frames < start + span + margin)]
-        near = _thin(near, search)
+        first = max(start - margin, 0)
+        rows = np.flatnonzero((frames >= first) & (frames < start + span + margin))
+        places = seeds["recording"].take(rows) * np.int64(span + 2 * margin) + frames[rows] - first
+        near = _thin(seeds, rows.take(quick_order(places)), search.frames(APART_SECONDS))
         near["support"] = support(near, search)
         inside = near["query_frame"] // span == start // span
-        parts.append(_ration(near[inside & (near["support"] >= search.least_support)], search))
+        parts.append(
+            _ration(near.compress(inside & (near["support"] >= search.least_support)), search)
+        )
     chosen = np.concatenate(parts)
     return chosen[np.argsort(chosen["recording"], kind="stable")]
 
@@ -82,16 +86,54 @@ def support(seeds: Seeds, search: Search) -> NDArray[np.float64]:
     )
 
 
-def _thin(seeds: Seeds, search: Search) -> Seeds:
-    """One seed for a posting that neighbouring probes met, and a few for each query frame."""
-    recording = seeds["recording"].astype(np.uint64) << np.uint64(32)
-    worse = (1000 - seeds["agreement"].astype(np.int64)) << 48
-    moment = seeds["query_frame"] // search.frames(APART_SECONDS)
-    order = worse | seeds["query_frame"].astype(np.int64) << 16 | seeds["hypothesis"]
-    rows = best_of_groups((recording | seeds["ref_frame"], moment), (order,), 1)
-    frames = recording[rows] | seeds["query_frame"][rows]
-    thinned: Seeds = seeds[rows[best_of_groups((frames,), (worse[rows],), PLACES_PER_FRAME)]]
-    return thinned
+@kernel
+def _thin(seeds: Seeds, rows: NDArray[np.intp], moment_frames: int) -> Seeds:
+    """One seed for a posting that neighbouring probes met, and the best few for each query frame.
+
+    The rows are in order of recording and query frame, and so is the result.
+    """
+    near, kept, count = seeds[rows], np.empty(len(rows), seeds.dtype), 0
+    best_at = np.full(near["ref_frame"].max() + 1 if len(rows) else 0, -1, np.int32)
+    start = 0
+    while start < len(near):
+        end, moment = start, _moment(near[start], moment_frames)
+        while end < len(near) and _moment(near[end], moment_frames) == moment:
+            rival = best_at[near[end]["ref_frame"]]
+            if rival < start or _rank(near[end]) < _rank(near[rival]):
+                best_at[near[end]["ref_frame"]] = end
+            end += 1
+        first = count  # of those kept for the present frame
+        for row in range(start, end):
+            seed = near[row]
+            if best_at[seed["ref_frame"]] != row:
+                continue
+            if count > first and kept[first]["query_frame"] != seed["query_frame"]:
+                first = count
+            at = count
+            while at > first and _place(seed) < _place(kept[at - 1]):
+                kept[at] = kept[at - 1]
+                at -= 1
+            kept[at] = seed
+            count = min(count + 1, first + PLACES_PER_FRAME)
+        start = end
+    return kept[:count]
+
+
+@leaf
+def _moment(seed: np.void, frames: int) -> int:
+    return signed(seed["recording"]) << 32 | signed(seed["query_frame"] // np.uint32(frames))
+
+
+@leaf
+def _rank(seed: np.void) -> int:
+    """Sorts the best first among the seeds of one posting."""
+    return -signed(seed["agreement"]) << 48 | signed(seed["query_frame"]) << 16 | seed["hypothesis"]
+
+
+@leaf
+def _place(seed: np.void) -> int:
+    """Sorts the best first among the seeds of one query frame."""
+    return -signed(seed["agreement"]) << 32 | signed(seed["ref_frame"])
 
 
 @kernel

@@ -8,9 +8,13 @@ from tracksieve.matching.kernels.jit import kernel, leaf, popcount, prefetch, si
 from tracksieve.matching.kernels.simd import LANES, within
 
 MOST_EQUAL_HASHES = 16384  # a word that more postings share says nothing about any of them
+# So that cache misses overlap, keys are asked for this many at once, and postings some spans ahead.
+_KEYS_AT_ONCE, _AHEAD = 256, 12
 HIT_FIELDS = 4  # posting, query frame, hypothesis, agreement in thousandths
 
 Table = NDArray[np.int64]
+# The key's width, the first key, where each key's postings start, the hashes and the contexts.
+Directory = tuple[int, int, NDArray[np.uint32], NDArray[np.uint32], NDArray[np.uint64]]
 
 
 @leaf
@@ -77,28 +81,26 @@ def look_up(
     hypotheses: Table,  # rows of column, shift, flips, least agreement in thousandths
     taps: Table,  # rows of frames from the posting, the word's column, and its levels' or else 0
     hashed_bits: int,
-    key_bits: int,
-    first_key: int,
-    starts: NDArray[np.uint32],  # where each key's postings start, from `first_key` on
-    hashes: NDArray[np.uint32],
-    contexts: NDArray[np.uint64],
+    directory: Directory,
     fullest: int,
     hits: Table,
-) -> int:
-    """Count the hits of a range of frames, and write to `hits` as many as it holds.
+) -> tuple[int, int]:
+    """Look frames up until `hits` is half full. Return the next frame and the number of hits.
 
+    If there are more than `hits` holds, the rest are only counted.
     A posting is a hit if its 96 bits agree well enough with the query's, the query's reliable
     half counting double. A key with more than `fullest` postings is looked up by the whole hash.
     """
-    most_probes = 1
-    for number in range(len(hypotheses)):
-        most_probes = max(most_probes, 1 << hypotheses[number, 2])
-    spans = np.empty((most_probes, 2), np.int64)
+    room = _KEYS_AT_ONCE + (1 << hypotheses[:, 2].max())
+    # A word, its reliable bits, the same of its context, the most errors, its frame and hypothesis.
+    words = np.empty((room, 7), np.int64)
+    spans = np.empty((room, 3), np.int64)  # a key or its first posting, their end, and their word
+    key_bits, first_key, starts, _, _ = directory
     shared = -1
     while (first_key ^ (first_key + len(starts) - 2)) & shared:
         shared <<= 1
-    found = 0
-    for frame in range(frames[0], frames[1]):
+    frame, found, listed, keys = frames[0], 0, 0, 0
+    while frame < frames[1] and 2 * found < len(hits):
         for number in range(len(hypotheses)):
             column, shift = hypotheses[number, 0], hypotheses[number, 1]
             at, levels = frame + taps[0, 0], column + taps[0, 2]
@@ -106,12 +108,15 @@ def look_up(
             if not strong:
                 continue
             word = _word(query, at, column + taps[0, 1], shift) & hashed_bits
+            own_key = word >> (32 - key_bits)
+            elsewhere = (own_key ^ first_key) & shared
+            if popcount(elsewhere) > hypotheses[number, 2]:
+                continue
             low = _word(query, at, levels + 1, shift)
             weak = _weakest(
                 strong | ~hashed_bits, low | ~hashed_bits, key_bits, hypotheses[number, 2]
             )
-            own_key = word >> (32 - key_bits)
-            if (own_key ^ first_key) & ~weak & shared:
+            if elsewhere & ~weak:
                 continue
             # In the bits that all the slice's keys share, only their value is worth trying.
             base, weak = own_key & ~weak & ~shared | first_key & shared, weak & ~shared
@@ -126,43 +131,78 @@ def look_up(
                 context_strong = context_strong << 32 | reliable
             if not audible:
                 continue
-            weight = 96 + popcount(strong) + popcount(context_strong)
-            most_errors = weight * (1000 - hypotheses[number, 3]) // 2000
-
-            # The first pass asks for the memory that the second reads, so that the misses overlap.
-            flipped = inside = 0
+            most_errors = _weight(strong, context_strong) * (1000 - hypotheses[number, 3]) // 2000
+            described = (word, strong, context, context_strong, most_errors, frame, number)
+            for field in range(len(described)):
+                words[listed, field] = described[field]
+            before, flipped = keys, 0
             for _ in range(1 << popcount(weak)):
                 key = (base | flipped) - first_key
                 flipped = (flipped - weak) & weak  # the next subset of the weak bits
-                if not 0 <= key < len(starts) - 1:
-                    continue
-                start, end = signed(starts[key]), signed(starts[key + 1])
-                if end - start > fullest:
-                    if key + first_key != own_key:
-                        continue
-                    start = _bisect(hashes, start, end, word)
-                    end = _bisect(hashes, start, end, word + 1)
-                    if end - start > MOST_EQUAL_HASHES:
-                        continue
-                prefetch(hashes, start)
-                prefetch(contexts, start)
-                spans[inside, 0], spans[inside, 1] = start, end
-                inside += end > start
-            probe = (word, strong, context, context_strong)
-            for span in range(inside):
-                start, end = spans[span, 0], spans[span, 1]
-                while start < end:
-                    first = min(start, len(hashes) - LANES)
-                    close = within(hashes, contexts, first, probe, most_errors) >> (start - first)
-                    close &= (1 << min(end - start, LANES)) - 1
-                    while close:
-                        posting = start + popcount((close & -close) - 1)
-                        close &= close - 1
-                        errors = _errors(hashes[posting], word, strong)
-                        errors += _errors(contexts[posting], context, context_strong)
-                        if found < len(hits):
-                            hits[found, 0], hits[found, 1], hits[found, 2] = posting, frame, number
-                            hits[found, 3] = 1000 - 2000 * errors // weight
-                        found += 1
-                    start += LANES
+                prefetch(starts, min(max(key, 0), len(starts)))
+                spans[np.uint64(keys), 0], spans[np.uint64(keys), 2] = key, listed
+                keys += (key >= 0) & (key < len(starts) - 1)
+            listed += keys > before
+            if keys >= _KEYS_AT_ONCE:
+                found = _check(directory, fullest, words, spans[:keys], hits, found)
+                listed = keys = 0
+        frame += 1
+    return frame, _check(directory, fullest, words, spans[:keys], hits, found)
+
+
+@leaf
+def _weight(strong: int, context_strong: int) -> int:
+    return 96 + popcount(strong) + popcount(context_strong)
+
+
+@leaf
+def _check(
+    directory: Directory, fullest: int, words: Table, spans: Table, hits: Table, found: int
+) -> int:
+    """Compare each key's postings with its word, and return the number of hits so far."""
+    key_bits, first_key, starts, hashes, contexts = directory
+    filled = 0
+    for span in range(len(spans)):
+        key, row = np.uint64(spans[span, 0]), spans[span, 2]
+        start, end = signed(starts[key]), signed(starts[key + np.uint64(1)])
+        if end - start > fullest:
+            word = words[row, 0]
+            if spans[span, 0] + first_key != word >> (32 - key_bits):
+                continue
+            start = _bisect(hashes, start, end, word)
+            end = _bisect(hashes, start, end, word + 1)
+            if end - start > MOST_EQUAL_HASHES:
+                continue
+        spans[filled, 0], spans[filled, 1], spans[filled, 2] = start, end, row
+        filled += end > start
+    for span in range(-_AHEAD, filled):
+        if span + _AHEAD < filled:
+            start, last = spans[span + _AHEAD, 0], spans[span + _AHEAD, 1] - 1
+            for place in (start, start + LANES - 1, last):
+                prefetch(hashes, place)
+                prefetch(contexts, place)
+        if span < 0:
+            continue
+        start, end, row = spans[span, 0], spans[span, 1], np.uint64(spans[span, 2])
+        probe = word, strong, context, context_strong = (
+            words[row, 0],
+            words[row, 1],
+            words[row, 2],
+            words[row, 3],
+        )
+        while start < end:
+            first = min(start, len(hashes) - LANES)
+            close = within(hashes, contexts, first, probe, words[row, 4]) >> (start - first)
+            close &= (1 << min(end - start, LANES)) - 1
+            while close:
+                posting = start + popcount((close & -close) - 1)
+                close &= close - 1
+                errors = _errors(hashes[posting], word, strong)
+                errors += _errors(contexts[posting], context, context_strong)
+                if found < len(hits):
+                    hits[found, 0], hits[found, 1] = posting, words[row, 5]
+                    hits[found, 2] = words[row, 6]
+                    hits[found, 3] = 1000 - 2000 * errors // _weight(strong, context_strong)
+                found += 1
+            start += LANES
     return found

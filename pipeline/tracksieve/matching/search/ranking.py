@@ -1,4 +1,4 @@
-"""Keep the best few rows of each group."""
+"""Put rows in order, and keep the best few of each group."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -24,3 +24,14 @@ def best_of_groups(groups: Sequence[Column], order: Sequence[Column], count: int
         ranked = column[rows]
         beyond[count:] &= ranked[count:] == ranked[:-count]
     return rows[~beyond]
+
+
+def quick_order(keys: NDArray[np.int64]) -> NDArray[np.intp]:
+    """Return a stable argsort of keys that are not negative.
+
+    Where their row numbers fit beside them, a plain sort does that several times as fast.
+    """
+    bits = len(keys).bit_length()
+    if keys.max(initial=0) >> 63 - bits:
+        return np.argsort(keys, kind="stable")
+    return np.sort(keys << bits | np.arange(len(keys))) & (1 << bits) - 1

@@ -1,6 +1,8 @@
 """Join a query with one slice of the index."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +11,9 @@ from tracksieve.fingerprint.method import Query
 from tracksieve.matching.kernels.jit import frozen, leaf
 from tracksieve.matching.kernels.simd import LANES
 from tracksieve.matching.search.constellations import KEY_CELL_BITS
-from tracksieve.matching.search.peak_lookup import Directory
+from tracksieve.matching.search.lookup import HIT_FIELDS, Directory
 from tracksieve.matching.search.postings import BUCKET_SHIFT, hashed_bits
-from tracksieve.matching.search.probes import FRAMES_AT_ONCE, Hits, peak_hits, word_hits
+from tracksieve.matching.search.probes import Hits, peak_hits, word_hits
 from tracksieve.matching.search.ranking import best_of_groups
 from tracksieve.matching.search.settings import Search
 
@@ -28,6 +30,9 @@ SEED = np.dtype(
 Seeds = NDArray[np.void]
 
 MOST_REPEATS = 8  # places kept for one word of a query in a track that loops
+HELD_HITS = 1 << 19  # before the other places are dropped
+GAP_FRAMES = 64  # of silence between queries that are searched as one: more than any probe spans
+_MIXERS = np.array([0x1E3779B97F4A7C15, 0x42B2AE3D27D4EB4F])  # any large odd numbers
 
 
 @dataclass(frozen=True)
@@ -56,9 +61,11 @@ def build_index(
     hashes, contexts = frozen(hash, np.uint32), frozen(context, np.uint64)
     of_words = _directory(hashes, contexts, range(split), search.key_bits) if split else None
     of_peaks = None
-    if split < count:  # several keys for each posting, so that most probes end in the directory
-        spacing = (int(hashes[count - 1]) - int(hashes[split])) // (count - split)
-        bits = 32 - min(max(spacing.bit_length() - 3, KEY_CELL_BITS), BUCKET_SHIFT)
+    if split < count:
+        spacing = ((int(hashes[count - 1]) - int(hashes[split])) // (count - split)).bit_length()
+        # A sparse slice gets several keys for each posting, so that most probes end in the
+        # directory. A dense one gets as many as two bytes for each posting allow.
+        bits = 32 - min(max(spacing - 3, KEY_CELL_BITS), spacing + 1, BUCKET_SHIFT)
         of_peaks = _directory(hashes, contexts, range(split, count), bits)
     return Index(hashes, recording, frame, of_words, of_peaks)
 
@@ -66,12 +73,32 @@ def build_index(
 def find_seeds(index: Index, query: Query, search: Search) -> Seeds:
     """Return the postings that agree with the query. Their union is the same for any slicing."""
     query = frozen(query, np.uint64)
-    parts = [np.zeros(0, SEED)]
-    if index.words:
-        parts += (_as_seeds(index, hits) for hits in word_hits(index.words, query, search))
-    if index.peaks:
-        parts += (_as_seeds(index, hits) for hits in peak_hits(index.peaks, query, search))
-    return np.concatenate(parts)
+    held, room = [np.zeros((0, HIT_FIELDS), np.int64)], HELD_HITS
+    for hits in chain(
+        word_hits(index.words, query, search) if index.words else (),
+        peak_hits(index.peaks, query, search) if index.peaks else (),
+    ):
+        held.append(hits)
+        if sum(map(len, held)) > room:
+            held = [_without_repeats(index, np.concatenate(held))]
+            room = HELD_HITS + 2 * len(held[0])
+    hits = _without_repeats(index, np.concatenate(held))
+    seeds, postings = np.zeros(len(hits), SEED), hits[:, 0]
+    seeds["recording"], seeds["ref_frame"] = index.recordings[postings], index.frames[postings]
+    seeds["query_frame"], seeds["hypothesis"], seeds["agreement"] = hits[:, 1:].T
+    return seeds
+
+
+def find_all_seeds(index: Index, queries: Sequence[Query], search: Search) -> list[Seeds]:
+    """Return each query's seeds. They are sought together, since many probes are then equal."""
+    gap = np.zeros((GAP_FRAMES, queries[0].shape[1]), np.uint64)
+    joined = np.concatenate([part for query in queries for part in (query, gap)])
+    starts = np.cumsum([0, *(len(query) + GAP_FRAMES for query in queries)], dtype=np.uint32)
+    seeds = find_seeds(index, joined, search)
+    owners = starts.searchsorted(seeds["query_frame"], "right") - 1
+    seeds["query_frame"] -= starts[owners]
+    order = np.argsort(owners.astype(np.min_scalar_type(len(queries))), kind="stable")
+    return np.split(seeds.take(order), owners[order].searchsorted(np.arange(1, len(queries))))
 
 
 def _directory(
@@ -96,16 +123,15 @@ def _count_up(
         starts[key] = max(starts[key], starts[key - 1])
 
 
-def _as_seeds(index: Index, hits: Hits) -> Seeds:
-    postings = hits[:, 0]
-    seeds = np.zeros(len(hits), SEED)
-    seeds["recording"], seeds["ref_frame"] = index.recordings[postings], index.frames[postings]
-    seeds["query_frame"], seeds["hypothesis"], seeds["agreement"] = hits[:, 1:].T
-    # Most runs of frames hold no loop, and one quick sort shows it.
-    same = np.sort((hits[:, 1] % FRAMES_AT_ONCE << 16 | hits[:, 2]) << 32 | seeds["recording"])
-    if not (same[MOST_REPEATS:] == same[:-MOST_REPEATS]).any():
-        return seeds
-    probes = hits[:, 1] << 32 | hits[:, 2] << 16 | index.hashes[postings] >> BUCKET_SHIFT
-    order = (-hits[:, 3], seeds["ref_frame"])
-    kept: Seeds = seeds[best_of_groups((probes, seeds["recording"]), order, MOST_REPEATS)]
-    return kept
+def _without_repeats(index: Index, hits: Hits) -> Hits:
+    """Keep the best MOST_REPEATS places that one probe has in a recording and a bucket."""
+    recordings, probes = index.recordings.take(hits[:, 0]), hits[:, 1] << 16 | hits[:, 2]
+    # Few probes meet a loop. A count of some bits of each hit rules out most of the others.
+    bits = max(len(hits).bit_length(), 1)
+    tags = (probes * _MIXERS[0] + recordings * _MIXERS[1]) >> 63 - bits & (1 << bits) - 1
+    doubtful = np.flatnonzero(np.bincount(tags).take(tags) > MOST_REPEATS)
+    postings, is_kept = hits[doubtful, 0], np.ones(len(hits), np.bool_)
+    groups = probes[doubtful] << 16 | index.hashes[postings] >> BUCKET_SHIFT, recordings[doubtful]
+    best = best_of_groups(groups, (-hits[doubtful, 3], index.frames[postings]), MOST_REPEATS)
+    is_kept[np.delete(doubtful, best)] = False
+    return hits.compress(is_kept, axis=0)

@@ -12,7 +12,6 @@ from tracksieve.stages.scan.join import candidates, seed_tables, windows
 from tracksieve.stages.scan.join.candidates import Tally
 from tracksieve.stages.scan.join.grid import WHOLE_INDEX, Group, Join, Slice
 from tracksieve.stages.scan.join.seed_tables import Seeds
-from tracksieve.stages.scan.join.windows import Window
 from tracksieve.storage.prefetch import prefetch
 
 # In a catalogue joined with itself, a query meets only the recordings before its own row.
@@ -31,24 +30,25 @@ def seed_groups(join: Join, piece: Slice, groups: Sequence[Group]) -> Seeded:
 
     A slice that is the whole index has all the seeds, so it writes the candidates instead.
     """
-    from tracksieve.matching.search.seeds import build_index, find_seeds  # not for the driver
+    from tracksieve.matching.search.seeds import build_index, find_all_seeds  # not for the driver
 
     sources = join.catalogue.open().index_sources(join.since)
     index = build_index(*load(join.catalogue.root, sources, *piece), join.search)
     parts = (part for group in groups for part in group.parts)
     loaded = prefetch(partial(_queries, join), parts, candidates.held_bytes)
-    counts, cells = [], {}
-
-    def seed(window: Window, query: Query, before: int | None) -> Seeds:
-        first = max(0, window.start - window.margin)
-        seeds = find_seeds(index, query[first : window.end + window.margin], join.search)
-        seeds["query_frame"] += first
-        counts.append(len(seeds))
-        return seeds if before is None else seeds[seeds["recording"] < before]
+    counts: list[int] = []
+    cells = {}
 
     def seed_all(queries: list[Query], befores: list[int | None]) -> Iterator[list[Seeds]]:
         for batch in windows.batches(queries, join.search):
-            yield [seed(each, queries[each.query], befores[each.query]) for each in batch]
+            sought = [queries[window.query][window.sought] for window in batch]
+            found = find_all_seeds(index, sought, join.search)
+            counts.append(sum(map(len, found)))
+            for at, window in enumerate(batch):
+                found[at]["query_frame"] += window.sought.start
+                if (before := befores[window.query]) is not None:
+                    found[at] = found[at][found[at]["recording"] < before]
+            yield found
 
     for group in groups:
         by_part = ((part[0], seed_all(*part)) for part in islice(loaded, len(group.parts)))

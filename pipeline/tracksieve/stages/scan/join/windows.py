@@ -21,6 +21,10 @@ class Window(NamedTuple):
     end: int
     margin: int
 
+    @property
+    def sought(self) -> slice:
+        return slice(max(0, self.start - self.margin), self.end + self.margin)
+
 
 def batches(queries: Sequence[Query], search: Search) -> Iterator[list[Window]]:
     """Yield the windows of a part's queries, short ones gathered to about a full one's length."""
