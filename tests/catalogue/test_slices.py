@@ -7,6 +7,7 @@ import pytest
 
 from tracksieve.catalogue import index, slices
 from tracksieve.matching.search.postings import BUCKETS
+from tracksieve.storage import disk, parquet
 from tracksieve.storage.location import Storage
 from tracksieve.storage.parquet import RowGroups
 
@@ -18,7 +19,8 @@ def stored(tmp_path, monkeypatch):
     """Three unlike segments with dead recordings, and their live postings as sorted tuples."""
     monkeypatch.setattr(index, "GROUP_POSTINGS", 16)
     monkeypatch.setattr(slices, "RUN_GROUPS", 2)
-    monkeypatch.setattr(slices, "READ_GROUPS", 5)
+    monkeypatch.setattr(slices, "READ_GROUPS", (2, 5))
+    monkeypatch.setattr(slices, "GROUP_POSTINGS", 16)
     root, random = Storage().at(tmp_path), np.random.default_rng(1)
     sources, live = [], []
     for segment, (count, bits) in enumerate([(3000, 4), (500, 2), (7, 2)]):
@@ -60,6 +62,16 @@ def test_only_wanted_hashes_are_loaded_and_most_others_are_not_read(stored, monk
     found = as_tuples(slices.load(root, sources, 0, BUCKETS, slices.disjoint(lows, highs)))
     assert sorted(found) == [row for row in live if ((lows <= row[0]) & (row[0] <= highs)).any()]
     assert len(decoded) * index.GROUP_POSTINGS < len(live) / 4
+
+
+def test_a_small_file_that_is_wanted_whole_takes_one_request(stored, monkeypatch):
+    root, sources, live = stored
+    monkeypatch.setattr(slices, "READ_GROUPS", (1000, 1000))
+    monkeypatch.setattr(parquet, "TAIL_BYTES", 100)
+    paths, read = [], disk.read
+    monkeypatch.setattr(disk, "read", lambda path, *span: paths.append(path) or read(path, *span))
+    assert sorted(as_tuples(slices.load(root, sources, 0, BUCKETS))) == live
+    assert len(paths) == len(sources)
 
 
 def test_a_slice_of_no_files_is_empty(tmp_path):

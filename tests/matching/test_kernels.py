@@ -15,7 +15,8 @@ from tracksieve.matching.align.lines import make_pair
 from tracksieve.matching.align.places import best_owners
 from tracksieve.matching.align.shifts import slide
 from tracksieve.matching.search import candidates
-from tracksieve.matching.search.ranking import best_of_groups
+from tracksieve.matching.search.ranking import best_of_groups, quick_order
+from tracksieve.matching.search.seeds import SEED
 from tracksieve.matching.search.settings import plan_search
 
 SEARCH = plan_search(METHOD, "thorough", 1)
@@ -189,3 +190,26 @@ def test_kernels_run_where_their_folder_cannot_be_written(tmp_path, user_cache, 
     command = [sys.executable, "-c", "import module"]
     runs = [subprocess.check_output(command, cwd=tmp_path, env=env, text=True) for _ in range(2)]
     assert [run.strip() for run in runs] == ["3 0", second_run]
+
+
+@pytest.mark.parametrize("greatest", [50, 2**62])
+def test_the_quick_order_is_the_stable_one(greatest):
+    keys = np.random.default_rng(0).integers(greatest, size=300).repeat(2)
+    assert np.array_equal(quick_order(keys), np.argsort(keys, kind="stable"))
+
+
+def test_thinning_keeps_each_postings_best_seed_and_a_few_for_each_frame():
+    random, seeds, frames = np.random.default_rng(0), np.zeros(2000, SEED), 5
+    limits = {"recording": 3, "query_frame": 20, "ref_frame": 60, "hypothesis": 3, "agreement": 9}
+    for name, limit in limits.items():
+        seeds[name] = random.integers(limit, size=len(seeds))
+    seeds = seeds[np.lexsort((seeds["query_frame"], seeds["recording"]))]
+    best = {}
+    for seed in sorted(seeds.tolist(), key=lambda seed: (-seed[4], seed[1], seed[3])):
+        best.setdefault((seed[0], seed[2], seed[1] // frames), seed)
+    ranked = sorted(best.values(), key=lambda seed: (seed[0], seed[1], -seed[4], seed[2]))
+    groups = (list(group) for _, group in itertools.groupby(ranked, lambda seed: seed[:2]))
+    expected = [seed for group in groups for seed in group[: candidates.PLACES_PER_FRAME]]
+    kept = np.empty_like(seeds)
+    count = candidates._thin(seeds, frames, np.full(60, -1, np.int32), kept)
+    assert kept[:count].tolist() == expected

@@ -47,6 +47,12 @@ def to_reference(frames: Frames) -> Reference:
     return Reference(words, marks, peaks)
 
 
+def bytes_per_second(method: Method) -> float:
+    """Return the memory that a second of a reference takes: its words, marks and any peaks."""
+    columns = method.words_per_frame + 1 + bool(method.tuning.layout.peak_columns)
+    return 4 * columns / method.frame_seconds
+
+
 def encode(recordings: Sequence[Frames]) -> bytes:
     """Return the file that holds at least one recording, each of at least one frame."""
     kind = pa.from_numpy_dtype(recordings[0].dtype)

@@ -20,6 +20,7 @@ from tracksieve.catalogue import frames, index, snapshots
 from tracksieve.catalogue.frames import Frames
 from tracksieve.catalogue.records import FramesFile, Snapshot
 from tracksieve.catalogue.schemas import CATALOGUE_TRACKS
+from tracksieve.fingerprint.registry import get_method
 from tracksieve.storage import parquet
 from tracksieve.storage.location import Location
 from tracksieve.storage.parquet import GAP_BYTES, RowGroups, StoredFile
@@ -74,8 +75,9 @@ class Recordings:
 
     def memory_bytes(self, numbers: NDArray[np.integer]) -> NDArray[np.float64]:
         """Return about how much memory each one's frames take, judged by its file's average."""
-        means = np.array([_EXPANSION * file.size / file.recordings for file in self._files])
-        return means[self.files_of(numbers)]
+        seconds = np.array([file.seconds / file.recordings for file in self._files])
+        each_second = frames.bytes_per_second(get_method(self._snapshot.method))
+        return np.asarray(each_second * seconds[self.files_of(numbers)])
 
     def content_keys(self, numbers: Sequence[int]) -> NDArray[np.uint64]:
         """Return the start of each one's SHA-256, which names it in any snapshot."""

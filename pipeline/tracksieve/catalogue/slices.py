@@ -4,36 +4,41 @@ The files are decoded a few row groups at a time, in the order of those runs' fi
 lies below the next run's first hash is then complete, and is merged while it is still in the cache.
 """
 
-from collections.abc import Iterator, Sequence
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain, count
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tracksieve.catalogue.index import DEAD, Hashes, Postings, Source
-from tracksieve.matching.search.postings import BUCKET_SHIFT
+from tracksieve.catalogue.index import DEAD, GROUP_POSTINGS, Hashes, Postings, Source
+from tracksieve.matching.search.postings import BUCKET_SHIFT, BUCKETS
 from tracksieve.storage.location import Location
 from tracksieve.storage.parquet import RowGroups
 from tracksieve.storage.prefetch import prefetch
 
-# About 6 MB a request,
-READ_GROUPS = 64
-# and about 1 MB decoded at once.
+# From 3 to 50 MB a request.
+READ_GROUPS = (32, 512)
+# Each of the files that overlap has a read open. Together they hold this share of the slice.
+OPEN_SHARE = 0.25
+# About 1 MB is decoded at once.
 RUN_GROUPS = 8
 _STORED_BYTES_PER_POSTING = 13
 _KINDS = (np.uint32, np.uint64, np.uint32, np.uint32)
 
 Ranges = tuple[Hashes, Hashes]
+Span = tuple[int, int]  # the first hash and the end
+_Run = tuple[int, Callable[[], Postings]]  # its first hash, and what decodes it
 
 
 class _Read(NamedTuple):
-    """Some row groups of one file, and the first hash of each."""
+    """One request's worth of a file. None of its hashes lies below `first`."""
 
-    source: Source
-    file: RowGroups
-    groups: list[int]
-    firsts: list[int]
+    first: int
     postings: int
+    fetch: Callable[[], list[_Run]]
 
 
 def load(
@@ -44,21 +49,26 @@ def load(
     With `wanted`, only those in these inclusive ranges of hashes, as `disjoint` returns them.
     """
     sources = [source for source in sources if source.file.low < high and low < source.file.high]
-    span = low << BUCKET_SHIFT, high << BUCKET_SHIFT
-    files = prefetch(lambda source: RowGroups(root, source.file), sources)
-    reads = [
-        read
-        for source, file in zip(sources, files, strict=True)
-        for read in _plan_reads(source, file, span, wanted)
-    ]
+    span, (sizes, depths) = (low << BUCKET_SHIFT, high << BUCKET_SHIFT), np.zeros((2, BUCKETS))
+    for file, _ in sources:
+        sizes[file.low : file.high] += file.postings / (file.high - file.low)
+        depths[file.low : file.high] += 1
+    most = read_groups(sizes[low:high].sum(), depths.max(initial=1))
+    planned = prefetch(partial(_plan_reads, root, span, wanted, most), sources)
+    reads = sorted(chain.from_iterable(planned), key=lambda read: read.first)
     # Pages that are never written take no memory.
     columns: list[NDArray[Any]] = [np.empty(sum(r.postings for r in reads), k) for k in _KINDS]
     filled = 0
-    for runs in _complete_runs(reads, span, wanted):
+    for runs in _complete_runs(reads, span):
         end = filled + sum(len(run.hash) for run in runs)
         _merge(runs, [column[filled:end] for column in columns])
         filled = end
     return Postings(*(column[:filled] for column in columns))
+
+
+def read_groups(postings: float, depth: float) -> int:
+    """Return how many row groups a request takes, in a slice where up to `depth` files overlap."""
+    return int(np.clip(OPEN_SHARE * postings / depth / GROUP_POSTINGS, *READ_GROUPS))
 
 
 def disjoint(lows: Hashes, highs: Hashes) -> Ranges:
@@ -69,8 +79,38 @@ def disjoint(lows: Hashes, highs: Hashes) -> Ranges:
 
 
 def _plan_reads(
-    source: Source, file: RowGroups, span: tuple[int, int], wanted: Ranges | None
-) -> Iterator[_Read]:
+    root: Location, span: Span, wanted: Ranges | None, most_groups: int, source: Source
+) -> list[_Read]:
+    """A file that is wanted whole takes one request. Of any other, the footer is fetched now."""
+    stored = source.file
+    first, end = stored.low << BUCKET_SHIFT, stored.high << BUCKET_SHIFT
+    is_inside = wanted is None and span[0] <= first and end <= span[1]
+
+    def runs(file: RowGroups, extents: NDArray[np.int64]) -> list[_Run]:
+        groups, firsts, _ = extents.T.tolist()
+        decode = file.fetch(groups)
+
+        def run(some: list[int]) -> Postings:
+            columns = (column.to_numpy() for column in decode(some).columns)
+            return _kept(Postings(*columns), source.numbering, wanted)
+
+        starts = range(0, len(groups), RUN_GROUPS)
+        return [(firsts[at], partial(run, groups[at : at + RUN_GROUPS])) for at in starts]
+
+    def whole() -> list[_Run]:
+        file = RowGroups(root, stored, whole=True)
+        return runs(file, _needed_groups(file, span, wanted))
+
+    if is_inside and stored.postings <= most_groups * GROUP_POSTINGS:
+        return [_Read(first, stored.postings, whole)]
+    file = RowGroups(root, stored)
+    extents = _needed_groups(file, span, wanted)
+    shares = (extents[at : at + most_groups] for at in range(0, len(extents), most_groups))
+    return [_Read(some[0, 1], some[:, 2].sum(), partial(runs, file, some)) for some in shares]
+
+
+def _needed_groups(file: RowGroups, span: Span, wanted: Ranges | None) -> NDArray[np.int64]:
+    """Return the number, the first hash and the rows of each row group that may be of use."""
     groups = map(file.metadata.row_group, range(len(file)))
     described = ((group.column(0).statistics, group.num_rows) for group in groups)
     extents = np.array([(hashes.min, hashes.max, rows) for hashes, rows in described], np.int64)
@@ -78,46 +118,33 @@ def _plan_reads(
     needed = (first < span[1]) & (last >= span[0])
     if wanted is not None:
         needed &= wanted[0].searchsorted(last, "right") > wanted[1].searchsorted(first)
-    numbers = np.flatnonzero(needed)
-    for start in range(0, len(numbers), READ_GROUPS):
-        some = numbers[start : start + READ_GROUPS]
-        yield _Read(source, file, some.tolist(), first[some].tolist(), int(rows[some].sum()))
+    return np.column_stack([np.flatnonzero(needed), first[needed], rows[needed]])
 
 
-def _complete_runs(
-    reads: Sequence[_Read], span: tuple[int, int], wanted: Ranges | None
-) -> Iterator[list[Postings]]:
+def _complete_runs(reads: Sequence[_Read], span: Span) -> Iterator[list[Postings]]:
     """Yield, for successive ranges of hashes within the span, the sorted runs that fill each."""
     held: list[Postings] = []
-    for first, run in _decode_in_order(reads, wanted):
-        parts = [_split(each, min(first, span[1])) for each in held]
+    for first, decode in _in_order(reads):
+        parts = [_split(each, first) for each in held]
         yield [below for below, _ in parts]
-        held = [rest for _, rest in (*parts, _split(run, span[0])) if len(rest.hash)]
+        held = [rest for _, rest in (*parts, _split(decode(), span[0])) if len(rest.hash)]
     yield [_split(each, span[1])[0] for each in held]
 
 
-def _decode_in_order(
-    reads: Sequence[_Read], wanted: Ranges | None
-) -> Iterator[tuple[int, Postings]]:
-    """Yield each run with its first stored hash, in the order of those."""
-    reads = sorted(reads, key=lambda read: read.firsts[0])
+def _in_order(reads: Sequence[_Read]) -> Iterator[_Run]:
+    """Yield the runs of sorted reads in the order of their first hashes."""
+    waiting: list[tuple[int, int, _Run]] = []
+    arrivals = count()
     fetched = prefetch(
-        lambda read: read.file.fetch(read.groups),
-        reads,
-        lambda read: read.postings * _STORED_BYTES_PER_POSTING,
+        lambda read: read.fetch(), reads, lambda read: read.postings * _STORED_BYTES_PER_POSTING
     )
-    decoders = {}
-    for first, number, start in sorted(
-        (read.firsts[start], number, start)
-        for number, read in enumerate(reads)
-        for start in range(0, len(read.groups), RUN_GROUPS)
-    ):
-        read, end = reads[number], start + RUN_GROUPS
-        if not start:
-            decoders[number] = next(fetched)
-        decode = decoders[number] if end < len(read.groups) else decoders.pop(number)
-        run = Postings(*(column.to_numpy() for column in decode(read.groups[start:end]).columns))
-        yield first, _kept(run, read.source.numbering, wanted)
+    for read in reads:
+        while waiting and waiting[0][0] <= read.first:
+            yield heapq.heappop(waiting)[2]
+        for run in next(fetched):
+            heapq.heappush(waiting, (run[0], next(arrivals), run))
+    while waiting:
+        yield heapq.heappop(waiting)[2]
 
 
 def _split(run: Postings, edge: int) -> tuple[Postings, Postings]:

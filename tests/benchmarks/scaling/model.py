@@ -1,12 +1,13 @@
 """What a scan costs at any size, from measured unit costs and the planner's own rules."""
 
 import math
+import statistics
 from dataclasses import dataclass, replace
 
 from tests.benchmarks import timed
 from tests.benchmarks.scaling.sizes import LARGE, STAGES, core_ms
 from tests.benchmarks.scaling.units import MODELLED_SECONDS
-from tracksieve.catalogue import index, slices
+from tracksieve.catalogue import frames, index, slices
 from tracksieve.fingerprint.fine import METHOD
 from tracksieve.matching.search.settings import plan_search
 from tracksieve.stages.extract import job as extract
@@ -18,7 +19,6 @@ MONTH_SECONDS = 10**9  # of crawl
 NIGHTS = 30
 FILE_SECONDS = 200  # of a crawled file, in the large crawl
 WORKERS = 64
-EXPANSION = 3  # of fingerprints in memory, as the planner judges it
 
 Costs = dict[str, float]  # core seconds, requests, bytes and tasks
 
@@ -69,6 +69,20 @@ class Wave:
         count = self.scan.seconds * self.look_up["seeds"]
         return count * cost["written_bytes"] / cost["seeds"] if self.index_slices > 1 else 0
 
+    @property
+    def index_reads(self) -> float:
+        """The requests that load all slices once. Files are as uneven as the measured ones."""
+        seconds, pieces = self.scan.catalogue_seconds, self.index_slices
+        rounds = math.ceil(seconds / segments.SPILL_SECONDS / segments.ROUND_RUNS)
+        files = 2 ** index.prefix_bits(round(self.postings / rounds))
+        groups = self.postings / rounds / files / index.GROUP_POSTINGS
+        most = slices.read_groups(self.postings / pieces, rounds)
+        needed = [math.ceil(groups * size / most) for size in self.units["file_sizes"]]
+        # A file takes another request for its footer if it is not read at once,
+        each_file = statistics.mean(reads + (reads > 1) for reads in needed)
+        # as are both halves of one that lies across the edge of a slice.
+        return rounds * (files * each_file + 3 * (pieces - 1))
+
     def loads(self, pieces: int, least: float, most: float) -> int:
         wanted = grid.count_loads(pieces, self.scan.seconds, self.scan.workers, least, most)
         return min(self.groups, wanted)
@@ -86,15 +100,11 @@ class Wave:
         scan, units, pieces = self.scan, self.units, self.index_slices
         least = self.postings / pieces / grid.POSTINGS_PER_SECOND
         loads = self.loads(pieces, least, grid.TASK_SECONDS)
-        rounds = math.ceil(scan.catalogue_seconds / segments.SPILL_SECONDS / segments.ROUND_RUNS)
-        files = rounds * (2 ** index.prefix_bits(round(self.postings / rounds)) + pieces)
-        # A footer for each file, and on average half a read more than its size needs.
-        reads = 1.5 * files + self.postings / index.GROUP_POSTINGS / slices.READ_GROUPS
         each_second = self.look_up["all"] + pieces * (units["read_second"] + self.look_up["each"])
         loaded = loads * self.postings
         return {
             "seconds": loaded * units["load_posting"] + scan.seconds * each_second,
-            "requests": loads * (reads + pieces) + pieces * (scan.parts + self.groups),
+            "requests": loads * (self.index_reads + pieces) + pieces * (scan.parts + self.groups),
             "bytes": loaded * units["posting_bytes"]
             + pieces * self.feature_bytes
             + self.seed_bytes,
@@ -123,9 +133,10 @@ class Wave:
         candidates = scan.seconds * seen / measured["seconds"] * shots / measured_shots
         tracks = scan.catalogue_seconds / units["track_seconds"]
         stored = scan.catalogue_seconds * units["words_bytes"]
-        wanted = EXPANSION * stored * reached(candidates, tracks) / tracks
+        held = scan.catalogue_seconds * frames.bytes_per_second(METHOD)
+        wanted = held * reached(candidates, tracks) / tracks
         pieces = math.ceil(wanted / grid.slice_bytes(scan.memory_bytes))
-        least = EXPANSION * stored / pieces / grid.FINGERPRINT_BYTES_PER_SECOND
+        least = held / pieces / grid.FINGERPRINT_BYTES_PER_SECOND
         most = min(grid.TASK_SECONDS, scan.memory_bytes / grid.TASK_MEMORY_PER_SECOND)
         loads, files = (
             self.loads(pieces, least, most),

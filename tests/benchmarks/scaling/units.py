@@ -53,6 +53,7 @@ def measure(folder: Path, report_folder: Path, sizes: Sequence[int]) -> dict:
     search = plan_search(METHOD, "normal", snapshot.postings)
     built, loading = _timed(lambda: build_index(*slices.load(root, sources, *piece), search))
     files = [file for segment in snapshot.segments for file in segment.fingerprints]
+    sizes_of_files = [file.postings for file in max((s.index for s in snapshot.segments), key=len)]
     return {
         "load_posting": loading / len(built.hashes),
         "read_second": reading / crawled,
@@ -67,6 +68,7 @@ def measure(folder: Path, report_folder: Path, sizes: Sequence[int]) -> dict:
         },
         "postings": snapshot.postings / snapshot.seconds,
         "posting_bytes": sum(file.size for file in index_files) / snapshot.postings,
+        "file_sizes": (sizes_of_files / np.mean(sizes_of_files)).tolist(),
         "words_bytes": sum(file.size for file in files) / snapshot.seconds,
         "file_seconds": snapshot.seconds / len(files),
         "track_seconds": snapshot.seconds / snapshot.tracks,

@@ -11,11 +11,12 @@ from tests.matching.sieve import cut, mix, noise, piece
 from tracksieve.catalogue.slices import disjoint
 from tracksieve.errors import UsageError
 from tracksieve.fingerprint.philips import METHOD
-from tracksieve.matching.kernels.simd import LANES
+from tracksieve.matching.kernels.simd import LANES, TABLES
+from tracksieve.matching.search import peak_probes, probes
 from tracksieve.matching.search import seeds as seeding
 from tracksieve.matching.search.candidates import choose
-from tracksieve.matching.search.constellations import PEAK_FAMILY
-from tracksieve.matching.search.peak_lookup import LONGEST_SCAN
+from tracksieve.matching.search.constellations import LATER_CELLS, PEAK_FAMILY
+from tracksieve.matching.search.peak_lookup import DETUNING_COST, LONG_SPAN, LONGEST_SCAN
 from tracksieve.matching.search.probes import probe_ranges
 from tracksieve.matching.search.seeds import build_index, find_seeds
 from tracksieve.matching.search.settings import EFFORTS, plan_search
@@ -90,6 +91,53 @@ def test_the_seeds_do_not_depend_on_the_slices(sieve, query, copies):
     parts = [find_seeds(build_index(*each, search), query, search) for each in slices]
     assert len(whole)
     assert np.array_equal(np.sort(np.concatenate(parts)), whole)
+
+
+@pytest.mark.parametrize("copies", [1, LONG_SPAN])
+@pytest.mark.parametrize("cramped", [False, True])
+def test_queries_that_are_sought_together_get_their_own_seeds(
+    sieve, query, copies, cramped, monkeypatch
+):
+    search = sieve.plan()
+    index = build_index(*crowded(sieve.postings, copies), search)
+    queries = [query[:40], query[:0], query[30:70]]
+    alone = [np.sort(find_seeds(index, each, search)) for each in queries]
+    if cramped:
+        monkeypatch.setattr(probes, "WAITING_TRIALS", 40)
+        monkeypatch.setattr(probes, "HITS_AT_ONCE", 8)
+        monkeypatch.setattr(seeding, "HELD_HITS", 8)
+    together = seeding.find_all_seeds(index, queries * (TABLES + 2), search)
+    assert len(alone[0])
+    for found, expected in zip(together, alone * (TABLES + 2), strict=True):
+        assert np.array_equal(np.sort(found), expected)
+
+
+def naive_peak_hits(postings, query, search):
+    """Each trial's table against every posting in its probes."""
+    hashes, contexts = (column.astype(np.int64) for column in postings[:2])
+    cells = contexts[:, None] >> 10 * np.arange(6) & 1023
+    cells = np.column_stack([cells, LATER_CELLS + hashes % 512])
+    pitches = 12 * (4 * (hashes >> 28 & 7) + (hashes >> 9 & 3)) + (contexts >> 60 & 15) - 3
+    (frames, arrays), sweeps = probes._peaks(query, search), probes._sweep_tables(search)
+    trials, anchor = peak_probes.room_for_trials(1000, sweeps), 0
+    while anchor < len(frames):
+        listed, anchor, _ = peak_probes.aim(arrays, sweeps, (0, 1 << 32), trials, anchor, 0)
+        for low, end, needed, trial in listed.tolist():
+            peak, lowest, highest, _ = trials.anchors[trial].tolist()
+            for posting in range(*hashes.searchsorted([low, end])):
+                total, pitch = int(trials.worths[trial, cells[posting]].sum()), pitches[posting]
+                if highest - lowest == 2 * peak_probes.ANCHOR_SLACK:
+                    total -= DETUNING_COST * abs(pitch - arrays[1][peak])
+                if lowest <= pitch <= highest and total >= needed:
+                    yield posting, frames[peak]
+
+
+def test_the_compiled_join_of_peaks_finds_what_weighing_each_posting_does(fine):
+    query, search = fine.query(mix(cut(piece(2, 60), 20, 26), noise(6), 15)), fine.plan()
+    hits = probes.peak_hits(build_index(*fine.postings, search).peaks, query, search)
+    found = sorted(tuple(hit) for some in hits for hit in some[:, :2].tolist())
+    assert found == sorted(naive_peak_hits(fine.postings, query, search))
+    assert found
 
 
 def test_a_track_that_loops_does_not_flood_the_seeds(sieve, query):

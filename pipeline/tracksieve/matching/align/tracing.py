@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query
 from tracksieve.fingerprint.packing import DISTINCTIVE, KIND_MASK, PLAIN, SILENT, WORD_MASK
-from tracksieve.matching.kernels.jit import kernel, leaf, popcount, signed
+from tracksieve.matching.kernels.jit import inner, kernel, leaf, popcount, signed
 
 STRONG_WEIGHT = 3  # finds 6 points more of buried music than equal weights
 MOST_FIT_FRAMES = 400  # a longer stretch is sampled when a line is fitted to it
@@ -22,7 +22,7 @@ Words = NDArray[np.uint32]
 Pair = tuple[Query, Words, Words, Words, NDArray[np.int64], tuple[int, ...]]
 
 
-@kernel
+@inner
 def _nearest(place: float, slope: float, late: int) -> tuple[float, int]:
     """The place to compare a frame at, plus a half, and how many columns on its words then lie.
 
@@ -34,7 +34,7 @@ def _nearest(place: float, slope: float, late: int) -> tuple[float, int]:
     return place, 0
 
 
-@kernel
+@inner
 def _weigh_word(wrong: int, strong: int, mask: int) -> tuple[int, int]:
     """The weight of a word's wrong bits, and that of all its bits."""
     wrong, strong = wrong & mask, strong & mask

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 Function = TypeVar("Function", bound=Callable[..., Any])
 Scalar = TypeVar("Scalar", bound=np.generic)
 
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk if there is anywhere to keep it.
@@ -30,8 +32,13 @@ def leaf(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def inner(function: Function) -> Function:
+    """Compile a leaf that only kernels call. Without an entry from Python, that is quicker."""
+    return cast("Function", numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))
+
+
 def _compile(function: Function, **more: bool) -> Function:
-    options = {"nogil": True, "error_model": "numpy", **more}
+    options = _OPTIONS | more
     try:
         return cast("Function", numba.njit(cache=True, **options)(function))
     except RuntimeError:
@@ -53,7 +60,9 @@ if TYPE_CHECKING:
     def prefetch(array: NDArray[Any], place: Any) -> None: ...
 
 else:
-    signed = np.int64  # numba makes a float of a signed and an unsigned number
+    # numba makes a float of a signed and an unsigned number. It also compiles a function twice if
+    # it is given a variable that starts as a plain 0.
+    signed = np.int64
 
     @intrinsic
     def popcount(_, word):

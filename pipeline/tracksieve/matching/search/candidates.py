@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query
-from tracksieve.matching.kernels.jit import kernel, leaf, signed
+from tracksieve.matching.kernels.jit import inner, kernel, leaf, signed
 from tracksieve.matching.search.probes import NATS_PER_AGREEMENT
 from tracksieve.matching.search.ranking import best_of_groups, quick_order
 from tracksieve.matching.search.seeds import Seeds
@@ -40,7 +40,10 @@ def choose(seeds: Seeds, query: Query, search: Search) -> Seeds:
         first = max(start - margin, 0)
         rows = np.flatnonzero((frames >= first) & (frames < start + span + margin))
         places = seeds["recording"].take(rows) * np.int64(span + 2 * margin) + frames[rows] - first
-        near = _thin(seeds, rows.take(quick_order(places)), search.frames(APART_SECONDS))
+        near = seeds.take(rows.take(quick_order(places)))
+        best_at = np.full(near["ref_frame"].max(initial=0) + 1, -1, np.int32)
+        kept = np.empty_like(near)
+        near = kept[: _thin(near, search.frames(APART_SECONDS), best_at, kept)]
         near["support"] = support(near, search)
         inside = near["query_frame"] // span == start // span
         parts.append(
@@ -86,15 +89,14 @@ def support(seeds: Seeds, search: Search) -> NDArray[np.float64]:
     )
 
 
-@kernel
-def _thin(seeds: Seeds, rows: NDArray[np.intp], moment_frames: int) -> Seeds:
-    """One seed for a posting that neighbouring probes met, and the best few for each query frame.
+@leaf
+def _thin(near: Seeds, moment_frames: int, best_at: NDArray[np.int32], kept: Seeds) -> int:
+    """Keep one seed for a posting that neighbouring probes met, and a few for each query frame.
 
-    The rows are in order of recording and query frame, and so is the result.
+    The seeds are in order of recording and query frame, and stay so. `best_at` starts as -1 for
+    each frame of a reference. Returns how many are kept.
     """
-    near, kept, count = seeds[rows], np.empty(len(rows), seeds.dtype), 0
-    best_at = np.full(near["ref_frame"].max() + 1 if len(rows) else 0, -1, np.int32)
-    start = 0
+    start = count = 0
     while start < len(near):
         end, moment = start, _moment(near[start], moment_frames)
         while end < len(near) and _moment(near[end], moment_frames) == moment:
@@ -116,21 +118,22 @@ def _thin(seeds: Seeds, rows: NDArray[np.intp], moment_frames: int) -> Seeds:
             kept[at] = seed
             count = min(count + 1, first + PLACES_PER_FRAME)
         start = end
-    return kept[:count]
+    return count
 
 
-@leaf
+@inner
 def _moment(seed: np.void, frames: int) -> int:
     return signed(seed["recording"]) << 32 | signed(seed["query_frame"] // np.uint32(frames))
 
 
-@leaf
+@inner
 def _rank(seed: np.void) -> int:
     """Sorts the best first among the seeds of one posting."""
-    return -signed(seed["agreement"]) << 48 | signed(seed["query_frame"]) << 16 | seed["hypothesis"]
+    place = signed(seed["query_frame"]) << 16 | signed(seed["hypothesis"])
+    return -signed(seed["agreement"]) << 48 | place
 
 
-@leaf
+@inner
 def _place(seed: np.void) -> int:
     """Sorts the best first among the seeds of one query frame."""
     return -signed(seed["agreement"]) << 32 | signed(seed["ref_frame"])

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.method import Query
-from tracksieve.matching.kernels.jit import kernel, leaf, popcount, prefetch, signed
+from tracksieve.matching.kernels.jit import inner, kernel, popcount, prefetch, signed
 from tracksieve.matching.kernels.simd import LANES, within
 
 MOST_EQUAL_HASHES = 16384  # a word that more postings share says nothing about any of them
@@ -17,12 +17,12 @@ Table = NDArray[np.int64]
 Directory = tuple[int, int, NDArray[np.uint32], NDArray[np.uint32], NDArray[np.uint64]]
 
 
-@leaf
+@inner
 def _word(query: Query, frame: int, column: int, shift: int) -> int:
     return signed(query[frame, column]) >> shift & 0xFFFFFFFF
 
 
-@kernel
+@inner
 def _weakest(high: int, low: int, key_bits: int, flips: int) -> int:
     """The key's `flips` least reliable bits. Those of the top level are never among them."""
     chosen = 0
@@ -35,13 +35,13 @@ def _weakest(high: int, low: int, key_bits: int, flips: int) -> int:
     return chosen
 
 
-@kernel
+@inner
 def _errors(stored: np.unsignedinteger, word: int, strong: int) -> int:
     wrong = signed(stored) ^ word
     return popcount(wrong) + popcount(wrong & strong)
 
 
-@leaf
+@inner
 def _bisect(hashes: NDArray[np.uint32], start: int, end: int, value: int) -> int:
     while start < end:
         middle = (start + end) // 2
@@ -91,7 +91,9 @@ def look_up(
     A posting is a hit if its 96 bits agree well enough with the query's, the query's reliable
     half counting double. A key with more than `fullest` postings is looked up by the whole hash.
     """
-    room = _KEYS_AT_ONCE + (1 << hypotheses[:, 2].max())
+    room = _KEYS_AT_ONCE
+    for number in range(len(hypotheses)):
+        room = max(room, _KEYS_AT_ONCE + (1 << hypotheses[number, 2]))
     # A word, its reliable bits, the same of its context, the most errors, its frame and hypothesis.
     words = np.empty((room, 7), np.int64)
     spans = np.empty((room, 3), np.int64)  # a key or its first posting, their end, and their word
@@ -99,7 +101,7 @@ def look_up(
     shared = -1
     while (first_key ^ (first_key + len(starts) - 2)) & shared:
         shared <<= 1
-    frame, found, listed, keys = frames[0], 0, 0, 0
+    frame, found, listed, keys = frames[0], signed(0), 0, 0
     while frame < frames[1] and 2 * found < len(hits):
         for number in range(len(hypotheses)):
             column, shift = hypotheses[number, 0], hypotheses[number, 1]
@@ -150,12 +152,12 @@ def look_up(
     return frame, _check(directory, fullest, words, spans[:keys], hits, found)
 
 
-@leaf
+@inner
 def _weight(strong: int, context_strong: int) -> int:
     return 96 + popcount(strong) + popcount(context_strong)
 
 
-@leaf
+@inner
 def _check(
     directory: Directory, fullest: int, words: Table, spans: Table, hits: Table, found: int
 ) -> int:

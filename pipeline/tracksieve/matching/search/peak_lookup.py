@@ -8,7 +8,7 @@ weighed for sixteen trials at once.
 import numpy as np
 from numpy.typing import NDArray
 
-from tracksieve.matching.kernels.jit import kernel, leaf, popcount, prefetch, signed
+from tracksieve.matching.kernels.jit import inner, kernel, leaf, popcount, prefetch, signed
 from tracksieve.matching.kernels.simd import TABLES, interleave, sums_reach
 from tracksieve.matching.search.constellations import (
     CONTEXT_CELL_BITS,
@@ -36,42 +36,52 @@ _AHEAD = 8  # rows. Memory is asked for this early, so that the cache misses ove
 _LINE_BYTES = 64
 
 # The trials that are weighed together, what each needs, and their tables interleaved.
-_Room = tuple[Ints, NDArray[np.uint8], NDArray[np.uint8]]
+Room = tuple[Ints, NDArray[np.uint8], NDArray[np.uint8]]
+
+
+def room_for_weighing() -> Room:
+    """Return the arrays that `weigh` works in."""
+    joined = np.empty((NO_CELL + 1, TABLES), np.uint8)
+    return np.empty(TABLES, np.int64), np.empty(TABLES, np.uint8), joined
 
 
 @kernel
 def locate(directory: Directory, probes: Ints, trials: Trials) -> tuple[Ints, Ints]:
     """Return the probes as short spans and long ones, which have postings in place of hashes."""
-    spans = _as_spans(directory, probes)
-    crowded = np.flatnonzero(spans[:, 1] - spans[:, 0] > LONGEST_SCAN)
-    narrowed = _as_spans(directory, _narrow(probes[crowded], trials))
-    short, long = np.empty((2, len(spans) + len(narrowed) + 1, 4), np.int64)
+    spans, crowded = _as_spans(directory, probes), 0
+    for row in range(len(spans)):
+        crowded += spans[row, 1] - spans[row, 0] > LONGEST_SCAN
+    narrowed = np.empty((crowded * STEPS_PER_ZONE * trials.cells.shape[1], 4), np.int64)
+    narrowed = _as_spans(directory, narrowed[: _narrow(probes, spans, trials, narrowed)])
+    short = np.empty((len(spans) + len(narrowed) + 1, 4), np.int64)
+    long = np.empty((len(short), 4), np.int64)
     shorts = longs = 0
-    for rows, most in ((spans, LONGEST_SCAN), (narrowed, MOST_EQUAL_HASHES)):
-        for row in range(len(rows)):
+    for some, longest in ((spans, LONGEST_SCAN), (narrowed, MOST_EQUAL_HASHES)):
+        for row in range(len(some)):
             for field in range(4):
-                short[shorts, field] = long[longs, field] = rows[row, field]
-            length = rows[row, 1] - rows[row, 0]
+                short[shorts, field] = long[longs, field] = some[row, field]
+            length = some[row, 1] - some[row, 0]
             shorts += (length > 0) & (length < LONG_SPAN)
-            longs += (length >= LONG_SPAN) & (length <= most)
-    return short[:shorts], long[:longs].copy()
+            longs += (length >= LONG_SPAN) & (length <= longest)
+    return short[:shorts], long[:longs]
 
 
 @kernel
 def _as_spans(directory: Directory, probes: Ints) -> Ints:
     key_bits, first_key, starts, hashes, _ = directory
-    drop, last, spans = 32 - key_bits, len(starts) - 1, probes.copy()
+    drop, last = 32 - key_bits, len(starts) - 1
+    spans, shared, count = np.empty((len(probes), 4), np.int64), np.empty(len(probes), np.int64), 0
     for row in range(len(probes)):
         ahead = min(row + 2 * _AHEAD, len(probes) - 1)
         prefetch(starts, (probes[ahead, 0] >> drop) - first_key)
         prefetch(starts, (probes[ahead, 1] >> drop) - first_key)
-        spans[row, 0] = starts[min(max((probes[row, 0] >> drop) - first_key, 0), last)]
-        spans[row, 1] = starts[min(max((probes[row, 1] - 1 >> drop) + 1 - first_key, 0), last)]
-    shared = np.flatnonzero(
-        ((probes[:, 0] | probes[:, 1]) & (1 << drop) - 1 != 0) & (spans[:, 0] < spans[:, 1])
-    )
-    for number, row in enumerate(shared):  # these keys hold other hashes too
-        ahead = shared[min(number + _AHEAD, len(shared) - 1)]
+        low, end = probes[row, 0], probes[row, 1]
+        spans[row, 0] = starts[min(max((low >> drop) - first_key, 0), last)]
+        spans[row, 1] = starts[min(max((end - 1 >> drop) + 1 - first_key, 0), last)]
+        spans[row, 2], spans[row, 3], shared[count] = probes[row, 2], probes[row, 3], row
+        count += ((low | end) & (1 << drop) - 1 != 0) & (spans[row, 0] < spans[row, 1])
+    for number in range(count):  # these probes' keys hold other hashes too
+        row, ahead = shared[number], shared[min(number + _AHEAD, count - 1)]
         for quarter in range(1, 4):
             prefetch(hashes, spans[ahead, 0] + (quarter * (spans[ahead, 1] - spans[ahead, 0]) >> 2))
         spans[row, 0] = _bisect(hashes, spans[row, 0], spans[row, 1], probes[row, 0])
@@ -79,7 +89,7 @@ def _as_spans(directory: Directory, probes: Ints) -> Ints:
     return spans
 
 
-@leaf
+@inner
 def _bisect(hashes: NDArray[np.uint32], start: int, end: int, value: int) -> int:
     while start < end:
         middle = (start + end) >> 1
@@ -88,39 +98,33 @@ def _bisect(hashes: NDArray[np.uint32], start: int, end: int, value: int) -> int
     return start
 
 
-@kernel
-def _narrow(probes: Ints, trials: Trials) -> Ints:
-    """Return a probe for each of these probes' steps and each likely third cell."""
-    narrowed, count = (
-        np.empty((len(probes) * STEPS_PER_ZONE * trials.cells.shape[1], 4), np.int64),
-        0,
-    )
-    for start, end, needed, trial in probes:
-        for step in range(start, end, 1 << KEY_CELL_BITS):
-            for third in trials.cells[trial, : trials.anchors[trial, 3]]:
-                narrowed[count, 0], narrowed[count, 1] = step + third, step + third + 1
+@inner
+def _narrow(probes: Ints, spans: Ints, trials: Trials, narrowed: Ints) -> int:
+    """Where a span is too long, write a probe for each step and likely third cell. Count those."""
+    count = 0
+    for row in range(len(probes)):
+        if spans[row, 1] - spans[row, 0] <= LONGEST_SCAN:
+            continue
+        needed, trial = probes[row, 2], probes[row, 3]
+        for step in range(probes[row, 0], probes[row, 1], 1 << KEY_CELL_BITS):
+            for third in range(trials.anchors[trial, 3]):
+                wanted = step + trials.cells[trial, third]
+                narrowed[count, 0], narrowed[count, 1] = wanted, wanted + 1
                 narrowed[count, 2], narrowed[count, 3] = needed, trial
                 count += 1
-    return narrowed[:count]
+    return count
 
 
-@kernel
-def weigh(directory: Directory, spans: Ints, trials: Trials, hits: Ints) -> tuple[int, int]:
+@leaf
+def weigh(
+    directory: Directory, spans: Ints, trials: Trials, room: Room, hits: Ints
+) -> tuple[int, int]:
     """Weigh spans while `hits` has room for MOST_HITS_AT_ONCE more. Count both that were done.
 
     A hit is a posting, the query's anchor, the pitch of the posting's, and its evidence beyond the
     least that its sweep asks for. Equal spans should lie next to each other.
     """
-    members, needs = np.empty(TABLES, np.int64), np.empty(TABLES, np.uint8)
-    room = members, needs, np.empty((NO_CELL + 1, TABLES), np.uint8)
-    return _weigh(directory, spans, trials, room, hits)
-
-
-@leaf
-def _weigh(
-    directory: Directory, spans: Ints, trials: Trials, room: _Room, hits: Ints
-) -> tuple[int, int]:
-    row = asked = found = 0
+    row = asked = found = signed(0)
     while row < len(spans) and found + MOST_HITS_AT_ONCE <= len(hits):
         start, end, equal = spans[row, 0], spans[row, 1], 1
         while end - start >= LONG_SPAN and equal < min(TABLES, len(spans) - row):
@@ -144,9 +148,9 @@ def _weigh(
     return row, found
 
 
-@leaf
+@inner
 def _weigh_together(
-    directory: Directory, spans: Ints, trials: Trials, room: _Room, hits: Ints, found: int
+    directory: Directory, spans: Ints, trials: Trials, room: Room, hits: Ints, found: int
 ) -> int:
     """Weigh up to TABLES equal spans in one pass, and return the number of hits so far."""
     members, needs, joined = room
@@ -165,7 +169,7 @@ def _weigh_together(
     return found
 
 
-@leaf
+@inner
 def _ask_for(directory: Directory, spans: Ints, row: int, trials: Trials) -> None:
     """Start loading a span's first postings, and its table unless the span before has the same."""
     start, last = spans[row, 0], min(spans[row, 1] - 1, spans[row, 0] + 16)
@@ -179,7 +183,7 @@ def _ask_for(directory: Directory, spans: Ints, row: int, trials: Trials) -> Non
             prefetch(trials.worths, spans[row, 3] * (NO_CELL + 1) + cell)
 
 
-@leaf
+@inner
 def _cells(directory: Directory, posting: int) -> tuple[int, ...]:
     """The cells that a posting names besides its pair."""
     bits, width = signed(directory[4][np.uint64(posting)]), CONTEXT_CELL_BITS
@@ -194,7 +198,7 @@ def _cells(directory: Directory, posting: int) -> tuple[int, ...]:
     )
 
 
-@leaf
+@inner
 def _total(worth: NDArray[np.uint8], cells: tuple[int, ...]) -> int:
     total = 0
     for cell in cells:
@@ -202,7 +206,7 @@ def _total(worth: NDArray[np.uint8], cells: tuple[int, ...]) -> int:
     return total
 
 
-@leaf
+@inner
 def _add(
     directory: Directory,
     posting: int,
@@ -221,4 +225,4 @@ def _add(
         surplus -= DETUNING_COST * abs(pitch - lowest - ANCHOR_SLACK)
     hits[found, 0], hits[found, 1] = posting, trials.anchors[trial, 0]
     hits[found, 2], hits[found, 3] = pitch, surplus
-    return found + ((lowest <= pitch) & (pitch <= highest) & (surplus >= 0))
+    return found + signed((lowest <= pitch) & (pitch <= highest) & (surplus >= 0))

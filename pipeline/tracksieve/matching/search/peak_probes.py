@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracksieve.fingerprint.peaks import STEPS_PER_SEMITONE
-from tracksieve.matching.kernels.jit import kernel, leaf, signed
+from tracksieve.matching.kernels.jit import inner, kernel, signed
 from tracksieve.matching.search.constellations import (
     CONTEXT_CELL_BITS,
     INTERVALS,
@@ -118,11 +118,15 @@ def aim(
     tempos, rules = sweeps
     first_step = max(hashes[0] - PEAK_FAMILY >> ZONE_SHIFT, 0) * STEPS_PER_ZONE
     last_step = ((hashes[1] - 1 - PEAK_FAMILY >> ZONE_SHIFT) + 1) * STEPS_PER_ZONE - 1
-    probes = np.empty((_PROBES_AT_ONCE + (rules[:, 3] ** 2).sum() * ZONES // 2, 4), np.int64)
-    filled, best = np.empty((2, LATER_CELLS + 1), np.int32)
+    room, deepest, reach = _PROBES_AT_ONCE, 0, 0.0
+    for sweep in range(len(rules)):
+        room += rules[sweep, 3] * rules[sweep, 3] * ZONES // 2
+        deepest = max(deepest, rules[sweep, 1])
+        reach = max(reach, ((ROWS + 0.5) * ROW_FRAMES + TIME_SLACK) / tempos[sweep] + 1)
+    probes = np.empty((room, 4), np.int64)
+    filled, best = np.empty(LATER_CELLS + 1, np.int32), np.empty(LATER_CELLS, np.int32)
     near = np.empty(1 << _PARTNER_BITS, np.int64)
-    reach = ((ROWS + 0.5) * ROW_FRAMES + TIME_SLACK) / tempos.min() + 1
-    deepest, listed, first, end = rules[:, 1].max(), 0, anchor, anchor
+    listed, first, end = 0, anchor, anchor
     while first and times[anchor] - times[first - 1] < reach:
         first -= 1
     while anchor < len(times) and listed < _PROBES_AT_ONCE:
@@ -161,13 +165,13 @@ def aim(
     return probes[:listed], anchor, trial
 
 
-@leaf
+@inner
 def _rise(pitch: int, anchor_pitch: int) -> int:
     """Sixths of a semitone from the lower edge of an anchor's cells."""
     return pitch - anchor_pitch + STEP_OFFSET + STEPS_PER_SEMITONE * INTERVALS // 2
 
 
-@leaf
+@inner
 def _list_partners(
     peaks: PeakArrays, anchor: int, among: tuple[int, int], ranks: int, near: Ints
 ) -> int:
@@ -181,7 +185,7 @@ def _list_partners(
     return count
 
 
-@leaf
+@inner
 def _fill_cells(
     peaks: PeakArrays,
     anchor: int,
@@ -228,12 +232,12 @@ def _fill_cells(
     return count
 
 
-@leaf
+@inner
 def _semitone(rise: int) -> int:
     return signed(np.uint32(rise) // np.uint32(STEPS_PER_SEMITONE))
 
 
-@leaf
+@inner
 def _choose_best(filled: Cells, best: Cells) -> None:
     """Fill `best` with the greatest entries, in order. For so few, this is faster than a sort."""
     below = np.int32(2**31 - 1)
@@ -244,7 +248,7 @@ def _choose_best(filled: Cells, best: Cells) -> None:
         best[place] = below = greatest
 
 
-@leaf
+@inner
 def _list_probes(
     best: Cells,
     worth: NDArray[np.uint8],

@@ -11,7 +11,12 @@ from tracksieve.fingerprint.packing import WORD_MASK
 from tracksieve.matching.kernels.jit import frozen
 from tracksieve.matching.search.hypotheses import steps_per_semitone
 from tracksieve.matching.search.lookup import HIT_FIELDS, Directory, look_up, probed_keys
-from tracksieve.matching.search.peak_lookup import MOST_HITS_AT_ONCE, locate, weigh
+from tracksieve.matching.search.peak_lookup import (
+    MOST_HITS_AT_ONCE,
+    locate,
+    room_for_weighing,
+    weigh,
+)
 from tracksieve.matching.search.peak_probes import (
     ANCHOR_SLACK,
     UNITS_PER_NAT,
@@ -33,9 +38,9 @@ NATS_PER_AGREEMENT = 33  # the slope of the tail of chance seeds
 FULLEST_KEY = 256  # a key is over-full past this many postings,
 FULLEST_OVER_MEAN = 40  # and past this many times the mean
 HITS_AT_ONCE = 1 << 16
-# 70 MB and 32 MB. The more that wait, the more of them want the same postings.
-WAITING_TRIALS, WAITING_SPANS = 1 << 16, 1 << 20
-LONGEST_LISTED_SECONDS = 60  # with flipped bits, a longer query probes most of the index
+# 70 MB and 16 MB. The more that wait, the more of them want the same postings.
+WAITING_TRIALS, WAITING_SPANS = 1 << 16, 1 << 19
+LONGEST_LISTED_SECONDS = 300  # with flipped bits, a longer query probes most of the index
 
 
 def probe_ranges(query: Query, search: Search) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
@@ -108,7 +113,7 @@ def _spans(
         short, long = locate(directory, probes, trials)
         yield short
         if len(long):
-            waiting.append(long)
+            waiting.append(long.copy())
             kept, count = written, count + len(long)
         is_full = kept + len(sweeps[0]) > len(trials.worths) or count >= WAITING_SPANS
         if waiting and (is_full or anchor == len(arrays[0])):
@@ -119,9 +124,10 @@ def _spans(
 
 def _weigh_all(directory: Directory, all_spans: Iterator[Ints], trials: Trials) -> Iterator[Hits]:
     hits, held = np.empty((HITS_AT_ONCE + MOST_HITS_AT_ONCE, HIT_FIELDS), np.int64), 0
+    room = room_for_weighing()
     for spans in all_spans:
         while len(spans):
-            done, found = weigh(directory, spans, trials, hits[held:])
+            done, found = weigh(directory, spans, trials, room, hits[held:])
             spans, held = spans[done:], held + found
             if held > HITS_AT_ONCE:
                 yield hits[:held].copy()

@@ -23,7 +23,7 @@ from tracksieve.storage.prefetch import together
 Row = dict[str, Any]
 
 # Several hours of audio: few requests, and little memory for whoever reads a part whole.
-PART_BYTES = 24 << 20
+PART_BYTES = 32 << 20
 PART_ROWS = 50_000
 
 # What a scan says of a file, besides what a catalogue's ledger does.

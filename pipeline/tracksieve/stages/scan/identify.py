@@ -30,6 +30,8 @@ from tracksieve.storage.prefetch import HELD_BYTES, prefetch
 
 # About 150 MB each. An index no larger than one slice is simply read whole.
 SLICE_POSTINGS, SLICES_AT_ONCE = 1 << 22, 2
+# Where a query probes more of the hashes, picking them out would cost more than it saves.
+FILTERED_SHARE = 0.25
 # When exact probes explain this much of a file, the rest of the index is not read.
 EXPLAINED = 0.9
 
@@ -119,7 +121,11 @@ def _seeds(root: Location, recordings: Recordings, query: Query, search: Search)
     from tracksieve.matching.search.probes import probe_ranges
     from tracksieve.matching.search.seeds import build_index, find_seeds
 
-    sources, wanted = recordings.index_sources(), slices.disjoint(*probe_ranges(query, search))
+    sources, (lows, highs) = (
+        recordings.index_sources(),
+        slices.disjoint(*probe_ranges(query, search)),
+    )
+    wanted = (lows, highs) if (highs - lows).sum(dtype=float) < FILTERED_SHARE * 2**32 else None
 
     def seed(piece: grid.Slice) -> Any:
         index = build_index(*slices.load(root, sources, *piece, wanted), search)

@@ -48,7 +48,7 @@ TASKS_PER_WORKER = 3
 # A task that is cut for a worker who may never come spends under a sixth of its time on loading:
 # it streams a crawled second for each so many postings, or bytes of fingerprints, that it loads.
 POSTINGS_PER_SECOND = 1_000
-FINGERPRINT_BYTES_PER_SECOND = 30_000
+FINGERPRINT_BYTES_PER_SECOND = 15_000
 
 # From and up to: buckets of the index, or positions among the fingerprint files.
 Slice = tuple[int, int]
