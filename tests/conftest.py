@@ -26,6 +26,8 @@ os.environ.update(
     STORAGE_EMULATOR_HOST="http://127.0.0.1:9",
     AZURE_STORAGE_ANON="true",
 )
+# The tests start hundreds of processes, each of which would compile the package's source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture(scope="session")
