@@ -18,19 +18,24 @@ def run(*command, cwd):
 
 @pytest.mark.system
 @pytest.mark.timeout(1200)
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_the_demo_runs_in_an_empty_environment(origin, tmp_path):
-    package = f"git+file://{CHECKOUT}"
-    if origin == "wheel":
-        run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, CHECKOUT, cwd=tmp_path)
-        (package,) = tmp_path.glob("*.whl")
+def test_the_demo_runs_in_an_empty_environment(tmp_path):
+    run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, CHECKOUT, cwd=tmp_path)
+    (wheel,) = tmp_path.glob("*.whl")
     run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
-    run("env/bin/pip", "install", "--quiet", "--no-compile", package, cwd=tmp_path)
+    install = ("env/bin/pip", "install", "--quiet", "--no-compile")
+    run(*install, wheel, cwd=tmp_path)
+    run(*install, "--no-deps", "--target", "from-git", f"git+file://{CHECKOUT}", cwd=tmp_path)
+    (installed,) = tmp_path.glob("env/lib/*/site-packages")
+    assert package_files(tmp_path / "from-git") == package_files(installed)
+
     done = run(tmp_path / "env/bin/tracksieve", "demo", "demo", cwd=tmp_path)
     assert "Found 14 plays of 6 tracks in 10 files; 2 explained by a better play." in done.stdout
     assert "warning" not in done.stderr.lower()
-    if origin == "wheel":
-        check_a_manifest_that_pandas_wrote(tmp_path)
+    check_a_manifest_that_pandas_wrote(tmp_path)
+
+
+def package_files(folder):
+    return {path.relative_to(folder) for path in folder.glob("tracksieve/**/*") if path.is_file()}
 
 
 def check_a_manifest_that_pandas_wrote(folder):

@@ -48,6 +48,7 @@ def test_a_clean_run_gives_the_same_report_anywhere_and_no_warning(site, on_disk
     site.check_report()
 
 
+@system
 def test_ctrl_c_ends_a_cluster_that_listened_on_loopback_only(site):
     hold = site.begin("after").proxy.hold("GET /sources/crawl/", after=3)
     job = site.scan(on=("--workers", 2)).reaches(hold)

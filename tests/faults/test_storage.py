@@ -13,7 +13,7 @@ from tests.library import contents
 from tests.proxy import CUT_REPLY, DROP, LOSE_REPLY, Refuse
 from tests.servers import upload
 
-system = pytest.mark.system
+pytestmark = pytest.mark.system
 
 BUSY = Refuse(503, "SlowDown")
 EXPIRED = Refuse(400, "ExpiredToken")
@@ -30,7 +30,6 @@ def at_first(fault):
     return rule
 
 
-@system
 @pytest.mark.parametrize(
     "fault",
     [BUSY, DROP, LOSE_REPLY, CUT_REPLY],
@@ -52,7 +51,6 @@ def test_a_commit_whose_reply_is_lost_is_made_once(site):
     site.check_catalogue()
 
 
-@system
 def test_an_outage_that_lasts_stops_the_job_and_the_same_command_finishes_it(site):
     site.begin("before").proxy.spoil("PUT .*/index/", BUSY)
     assert re.search("cannot write s3://.*HTTP 503.*same command", site.ingest().error())
@@ -62,9 +60,7 @@ def test_an_outage_that_lasts_stops_the_job_and_the_same_command_finishes_it(sit
     site.check_catalogue()
 
 
-@pytest.mark.parametrize(
-    "expiring", ["/sources/crawl/", pytest.param("", marks=system)], ids=["crawl", "all"]
-)
+@pytest.mark.parametrize("expiring", ["/sources/crawl/", ""], ids=["crawl", "all"])
 def test_credentials_that_expire_midway_stop_the_job_and_fail_no_file(site, expiring):
     hold = site.begin("after").proxy.hold("GET /sources/crawl/", after=4)
     job = site.scan().reaches(hold)
@@ -76,7 +72,6 @@ def test_credentials_that_expire_midway_stop_the_job_and_fail_no_file(site, expi
     site.check_report()
 
 
-@system
 @pytest.mark.parametrize("allowed", [0, 250], ids=["from-the-start", "late"])
 def test_a_scan_gives_up_early_once_its_reads_are_refused(site, s3_endpoint, allowed):
     (crawl := site.folder / "crawl").mkdir()
@@ -92,7 +87,6 @@ def test_a_scan_gives_up_early_once_its_reads_are_refused(site, s3_endpoint, all
     assert site.job("scan", url, "--out", site.out).summary()["statuses"] == {"not_audio": 400}
 
 
-@system
 def test_one_unreadable_file_fails_alone_and_the_next_run_hears_it(site):
     site.begin("after").proxy.spoil("GET /sources/crawl/clip-3", DENIED)
     assert '"failed": 1' in site.scan().ends(3).stdout
@@ -107,7 +101,6 @@ def fill(disk, spare):
     return ballast
 
 
-@system
 @pytest.mark.parametrize("spare", [0, 60_000])
 def test_a_full_disk_gives_a_clear_error_and_an_intact_catalogue(site, small_disk, spare):
     site.home = small_disk
@@ -121,7 +114,6 @@ def test_a_full_disk_gives_a_clear_error_and_an_intact_catalogue(site, small_dis
     site.check_catalogue()
 
 
-@system
 def test_a_scan_that_fills_the_disk_is_finished_once_there_is_room(site, small_disk):
     site.home = small_disk
     shutil.copytree(site.undisturbed.folder / "after", site.cat)

@@ -109,6 +109,7 @@ def test_a_tempo_that_drifts_is_one_row(sieve, track):
     assert found[0][1].tempo == pytest.approx(1.015, abs=0.003)
 
 
+@pytest.mark.system
 def test_a_set_of_70_minutes_stays_locked_at_a_tempo_that_is_not_round(sieve):
     rng = np.random.default_rng(0)
     minutes = [piece(seed, 60) for seed in range(6)]

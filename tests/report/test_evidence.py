@@ -144,6 +144,7 @@ def test_a_false_claim_fails_even_with_fresh_checksums(home, north, lie):
     assert (check.ok, check.problems, outcomes(check)) == (False, [], ["holds", "fails"])
 
 
+@pytest.mark.system
 def test_the_command_keeps_files_that_outlast_a_takedown(home, run_cli, tmp_path):
     match_id, out = plays_in(home / "north")[1]["match_id"], tmp_path / "kept"
     wrote = run_cli("evidence", home / "report", "--match", match_id, "--keep-files", "--out", out)

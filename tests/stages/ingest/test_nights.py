@@ -157,7 +157,7 @@ ACTIONS = {
 
 
 @pytest.mark.parametrize(
-    "seed", [1, 2, 3, *(pytest.param(n, marks=pytest.mark.system) for n in range(4, 10))]
+    "seed", [1, *(pytest.param(n, marks=pytest.mark.system) for n in range(2, 10))]
 )
 def test_the_catalogue_holds_what_the_model_does(tmp_path, ingest, client, seed):
     operator, story, most = Operator(tmp_path, ingest, client, seed), [], 0
