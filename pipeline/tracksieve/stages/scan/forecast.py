@@ -22,14 +22,14 @@ BYTES_PER_SECOND = 16_000
 UNKNOWN_SECONDS = 240
 
 # Core seconds for each crawled second, rounded from docs/performance.md.
-DECODE_COST = 0.0021
+DECODE_COST = 0.0035
 COPY_COST = 0.0002
 # Searching costs this much in a small catalogue, and grows by this power of its size.
-SEARCH_COST, SMALL_SECONDS, SEARCH_GROWTH = 0.0018, 100_000, 0.3
+SEARCH_COST, SMALL_SECONDS, SEARCH_GROWTH = 0.0026, 100_000, 0.22
 # Core seconds to load one posting, which each wave does for all of them.
-LOAD_COST = 1e-7
+LOAD_COST = 1.5e-7
 # Scratch bytes for each crawled second, in a small catalogue. They grow as the search does.
-SCRATCH_BYTES = 1_500
+SCRATCH_BYTES = 2_400
 
 
 def forecast(root: Location, snapshot: Snapshot, left: Remainder, savings: Savings) -> Forecast:
